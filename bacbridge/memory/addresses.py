@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from bacbridge.config.source import likely
 from bacbridge.errors import BadInput
@@ -31,6 +32,15 @@ _ONLINE = Address(
 )
 
 
+class ShortRequests(NamedTuple):
+    """The most in one request of the bridge's own, on a line that must be kept free for an MS/TP slave's writes."""
+
+    read_words: int
+    read_bits: int
+    write_words: int
+    write_bits: int
+
+
 @dataclass(frozen=True)
 class Memory:
     """`device` names the kind of device in messages. `regions` are the profile's areas that `protocol` reaches."""
@@ -42,15 +52,29 @@ class Memory:
     regions: tuple[Region, ...]
     addressing: Addressing
     respell: Callable[[str], str] = str
+    short: ShortRequests | None = None
 
     def space(self, name: str) -> Space:
         return self.addressing.spaces[name]
 
     def read_limit(self, name: str) -> int:
-        return self._limit(name, self.space(name).most_read, self.rules.read_bits, self.rules.read_words)
+        limit = self._limit(name, self.space(name).most_read, self.rules.read_bits, self.rules.read_words)
+        if self.short is None:
+            return limit
+        return self._limit(name, limit, self.short.read_bits, self.short.read_words)
 
     def write_limit(self, name: str) -> int:
         return self._limit(name, self.space(name).most_written, self.rules.write_bits, self.rules.write_words)
+
+    def job_write_limit(self, name: str) -> int:
+        """Unlike a client's write, a job's must leave room for another."""
+        if self.short is None:
+            return self.write_limit(name)
+        return self._limit(name, self.write_limit(name), self.short.write_bits, self.short.write_words)
+
+    def unshortened(self) -> "Memory":
+        """With the device's own limits alone."""
+        return self if self.short is None else replace(self, short=None)
 
     def _limit(self, name: str, most: int, bits: int, words: int) -> int:
         space = self.space(name)
@@ -65,6 +89,14 @@ class Memory:
 
     def region_at(self, space: str, index: int) -> Region | None:
         return next((region for span, region in self._by_space.get(space, ()) if span.start <= index < span.end), None)
+
+    def area_of(self, address: Address) -> Area:
+        """The profile's area that it lies in, even if it is written as a plain Modbus address."""
+        region = address.region
+        if region.is_table and region.span:
+            index = region.span.start + address.number - region.numbers.start
+            region = self.region_at(region.span.space, index) or region
+        return region.area
 
     def cuts(self, space: str) -> list[int]:
         """The addresses at which a new request has to start."""

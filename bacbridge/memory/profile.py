@@ -35,6 +35,7 @@ from bacbridge.memory.addressing import Addressing
 from bacbridge.memory.notation import Notation, parse_range
 from bacbridge.memory.registers import Register
 from bacbridge.values.keys import TypeName
+from bacbridge.values.types import DATA_TYPES
 
 FOLDER = Path(__file__).with_name("profiles")
 
@@ -112,6 +113,7 @@ class Area(Table):
     prefix: Annotated[list[Name], Field(min_length=1), BeforeValidator(_listed)]
     numbers: Name
     kind: Annotated[Literal["bit", "word", "long"], Folded] = "word"
+    type: TypeName | None = None
     notation: Annotated[Notation, Folded] = "decimal"
     digits: int = Field(1, ge=1, le=8)
     access: Annotated[Literal["read-write", "read-only", "write-only", "split"], Folded] = "read-write"
@@ -132,6 +134,13 @@ class Area(Table):
     def wires(self) -> dict[str, Wire]:
         return {family: wire for family, wire in self.__pydantic_extra__.items() if isinstance(wire, Wire)}
 
+    @property
+    def default_type(self) -> str | None:
+        """For a point that gives no type. None leaves it to the profile."""
+        if self.type is None and self.kind == "long":
+            return "int32"
+        return self.type
+
     def wire(self, addressing: Addressing) -> Wire | None:
         table = addressing.tables.get(self.prefix[0].lower())
         return Wire(space=table) if table else self.wires.get(addressing.family)
@@ -141,6 +150,10 @@ class Area(Table):
         parse_range(self.numbers, self.notation)
         if self.system:
             parse_range(self.system, self.notation)
+        if self.type and self.kind == "bit":
+            raise ValueError("an area of bits has no type. Remove type")
+        if self.type and self.kind == "long" and DATA_TYPES[self.type].words != 2:
+            raise ValueError("a 32-bit counter needs a type of two words, such as int32")
         return self
 
 

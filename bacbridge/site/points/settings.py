@@ -55,13 +55,16 @@ def _usual_type(table: MapTable, plc: PlcSpec, places: Places) -> str:
     family = table.object_type.family
     if family is Family.TEXT:
         return "string"
-    if places.read.region.area.kind == "long":
-        return "int32"
-    if places.read.width or places.write.width or family in (Family.BINARY, Family.MULTI_STATE):
+    read_area = plc.memory.area_of(places.read)
+    write_area = plc.memory.area_of(places.write)
+    usual = read_area.default_type or write_area.default_type or plc.profile.type
+    if places.read.width or places.write.width:
         return "uint16"
-    if family is Family.COUNT and DATA_TYPES[plc.profile.type].holds is not int:
+    if family in (Family.BINARY, Family.MULTI_STATE) and places.read.region.area.kind != "long":
+        return "uint16"
+    if family is Family.COUNT and DATA_TYPES[usual].holds is not int:
         return "uint32"
-    return plc.profile.type
+    return usual
 
 
 def _takes_unit(table: MapTable, places: Places, settings: Settings) -> bool:
