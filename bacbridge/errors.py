@@ -19,6 +19,10 @@ class NoReply(DeviceError):
     """Nothing that can be trusted came back in time."""
 
 
+class Offline(NoReply):
+    """A value is not known, because its whole device has stopped answering."""
+
+
 class Cause(StrEnum):
     """Why a device refused, whatever code its own protocol uses."""
 

@@ -32,16 +32,19 @@ HEAVIEST_REPEAT = 200  # of a plan that a link may keep for itself
 
 
 class Application:
-    """The bridge's own device, which `restart` restarts; or with `plc` a virtual one, silent while not `online`."""
+    """The bridge's own device, which `restart` restarts; or with `plc` a virtual one.
+
+    It is silent while not `online`, and starts so: `set_online` lets it speak.
+    """
 
     def __init__(
         self, site: Site, plc: PlcSpec | None, around: Surroundings, shared: Shared, restart: Callable[[], None] | None
     ) -> None:
         self.ports: dict[Medium, Port] = {}
-        self.online = plc is None
+        self.online = False
         self._table, self._shared, self._restart = around.table, shared, restart
         state, key = around.table.state, plc.device_instance if plc else None
-        self._sender = Sender(self.ports, muted=not self.online)
+        self._sender = Sender(self.ports, muted=True)
         self._falling_silent: asyncio.TimerHandle | None = None
         keep = partial(state.keep_subscriptions, device=key)
         self.subscriptions = Subscriptions(self._sender, shared.notifier, shared.subscriptions, keep)

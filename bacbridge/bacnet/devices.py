@@ -6,6 +6,7 @@ from bacbridge.bacnet.application import Application
 from bacbridge.bacnet.objects.database import Surroundings
 from bacbridge.bacnet.objects.point import identifier_of
 from bacbridge.bacnet.services.shared import Shared
+from bacbridge.bacnet.silence import Silence, silencing_plcs
 from bacbridge.points.point import Point
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
@@ -22,8 +23,9 @@ class Devices:
         self.link_facts = self._around.link_facts
         self.own = Application(site, None, self._around, self._shared, reinitialize)
         self.virtual: dict[int, Application] = {}
-        self._unwatch: dict[tuple[int, str], Callable[[], None]] = {}  # by device instance and PLC
+        self._silences: dict[int | None, Silence] = {None: Silence(self.own, table, logged=True)}
         self._load_virtual(site)
+        self._load_silences(site)
         table.listeners.append(self._point_changed)
 
     def __iter__(self) -> Iterator[Application]:
@@ -54,6 +56,7 @@ class Devices:
         self._shared.reads.forget()
         self.own.load(site, None)
         self._load_virtual(site)
+        self._load_silences(site)
 
     def resume(self) -> None:
         """Once the devices have their ports: drop the subscriptions that none of them can serve."""
@@ -66,7 +69,8 @@ class Devices:
     def close(self) -> None:
         if self._point_changed in self._table.listeners:
             self._table.listeners.remove(self._point_changed)
-        self._watch({})
+        for silence in self._silences.values():
+            silence.close()
         for device in self:
             device.close()
         self._shared.close()
@@ -74,6 +78,7 @@ class Devices:
     def _load_virtual(self, site: Site) -> None:
         plcs = {plc.device_instance: plc for plc in site.plcs if plc.device_instance is not None}
         for instance in self.virtual.keys() - plcs.keys():
+            self._silences.pop(instance).close()
             gone = self.virtual.pop(instance)
             gone.subscriptions.keep_only(())
             gone.close()
@@ -82,14 +87,12 @@ class Devices:
                 device.load(site, plc)
             else:
                 self.virtual[instance] = Application(site, plc, self._around, self._shared, None)
-        self._watch({(instance, plc.name): self.virtual[instance] for instance, plc in plcs.items()})
+                self._silences[instance] = Silence(self.virtual[instance], self._table, logged=False)
 
-    def _watch(self, devices: dict[tuple[int, str], Application]) -> None:
-        """A watch that is started anew says offline until the PLC answers, so those that can stay do."""
-        for key in self._unwatch.keys() - devices.keys():
-            self._unwatch.pop(key)()
-        for key in devices.keys() - self._unwatch.keys():
-            self._unwatch[key] = self._table.watch_online(key[1], devices[key].set_online)
+    def _load_silences(self, site: Site) -> None:
+        plcs = silencing_plcs(site)
+        for instance, silence in self._silences.items():
+            silence.wait_for(plcs.get(instance, ()))
 
     def _point_changed(self, point: Point) -> None:
         if not self._shared.subscriptions.used:

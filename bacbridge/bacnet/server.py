@@ -1,6 +1,7 @@
 """The devices on their links."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,8 @@ from bacbridge.mstp.link import Link
 from bacbridge.mstp.settings import LinkSettings
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
+
+log = logging.getLogger(__name__)
 
 
 class Server:
@@ -114,7 +117,9 @@ class Server:
         except BaseException:
             await self._shut(medium)
             raise
-        if medium == "MS/TP":
+        if isinstance(settings, LinkSettings):
+            role = "slave" if settings.slave else "master"
+            log.info('%s: the bridge is at MAC %d, with role = "%s"', settings.port, settings.mac, role)
             announce()
 
     async def _shut(self, medium: Medium) -> None:

@@ -27,7 +27,7 @@ def alike_devices(site: Site, lines: Iterable[LineForecast]) -> list[Devices]:
     for plc in site.plcs:
         points = own.get(plc.name, [])
         shown = tuple(_shown(point, points[0].instance) for point in points)
-        kind = plc.profile_name, plc.protocol, plc.device_instance is None, _settings(plc)
+        kind = plc.profile_name, plc.protocol, plc.device_instance is None, plc.when_offline, _settings(plc)
         group = groups.setdefault((kind, plans[plc.name], shown), Devices())
         group.plcs.append(plc)
         group.points.append(points)

@@ -12,6 +12,7 @@ from bacbridge.cli.alike import Devices, alike_devices, alike_lines, ranges, spa
 from bacbridge.cli.arguments import SiteFile
 from bacbridge.cli.check_summary import MOST_LINES, line_text, summary
 from bacbridge.cli.line_warnings import Finding, line_warnings
+from bacbridge.cli.slave_report import Round, SlaveReport
 from bacbridge.cli.tables import print_table
 from bacbridge.config.source import BadFile, Problem, Source
 from bacbridge.plc.forecast import LineForecast, StationForecast, forecast
@@ -42,17 +43,22 @@ def check(site: SiteFile, as_json: Annotated[bool, typer.Option("--json", help="
         jobs, copying = report_on(loaded.jobs), copying_load(loaded.jobs, loaded.plcs)
     lines = forecast(loaded.plcs, loaded.points, copying)
     plans = {station.plc.name: _plan(station, line) for line in lines for station in line.stations}
-    warnings = [*loaded.warnings, *_placed(loaded, [warning for line in lines for warning in line_warnings(line)])]
+    slave = SlaveReport(loaded, lines)
+    findings = [*(warning for line in lines for warning in line_warnings(line)), *slave.warnings()]
+    warnings = [*loaded.warnings, *_placed(loaded, findings)]
     if as_json:
+        rounds = slave.rounds()
         report = {
             "device": {"instance": loaded.device.instance, "name": loaded.device.name},
             "points": [_point(point) | {"device": point.device} for point in loaded.points],
             "plcs": [plans[plc.name] for plc in loaded.plcs],
-            "lines": [_line(line) for line in lines],
+            "lines": [_line(line, rounds.get(line.port)) for line in lines],
         }
         _print_json([], warnings, report | jobs)
     else:
-        _print_text(loaded, lines, plans, jobs, warnings)
+        groups = alike_devices(loaded, lines)
+        print("\n".join(summary(loaded, lines, groups, list(slave.costs()), warnings)), end="\n\n")
+        _print_details(loaded, lines, groups, plans, jobs)
     sys.stdout.flush()  # so that the warnings come last in a pipe too
     _warn(warnings)
 
@@ -73,14 +79,18 @@ def _point(point: PointSpec) -> Row:
     }
 
 
-def _line(line: LineForecast) -> Row:
-    return {
+def _line(line: LineForecast, rounds: tuple[Round, Round] | None) -> Row:
+    row: Row = {
         "port": line.port,
         "stations": len(line.stations),
         "load": round(line.load + line.other_load, 3),
         "stretch": round(line.stretch, 3),
         "fitting_poll": line.fitting_poll(),
     }
+    if rounds:
+        ours, masters = rounds
+        row["slave"] = {"round_seconds": round(ours.seconds, 4), "round_seconds_as_master": round(masters.seconds, 4)}
+    return row
 
 
 def _plan(station: StationForecast, line: LineForecast) -> Row:
@@ -103,6 +113,7 @@ def _plan(station: StationForecast, line: LineForecast) -> Row:
         "line": f"{plc.line.baud} {plc.line.format}" if plc.line.serial else None,
         "station": plc.station,
         "device": plc.device_instance,
+        "when_offline": plc.when_offline,
         "requests": requests,
         "scan_seconds": round(sum(request["seconds"] for request in requests), 4),
     }
@@ -113,7 +124,8 @@ def _placed(site: Site, findings: list[Finding]) -> Iterable[Problem]:
         source = Source.read(site.path)
         places = read_plcs(source, site.path.parent)
         for plc, key, message in findings:
-            yield Problem(str(site.path), source.line((*places[plc.name.lower()][0], key)), printable(message))
+            table = places[plc.name.lower()][0] if plc else ("mstp",)
+            yield Problem(str(site.path), source.line((*table, key)), printable(message))
 
 
 def _warn(warnings: Iterable[Problem]) -> None:
@@ -126,11 +138,9 @@ def _print_json(errors: list[Problem], warnings: list[Problem], report: Row) -> 
     print(json.dumps({"ok": not errors, **problems, **report}, indent=1))
 
 
-def _print_text(
-    site: Site, lines: list[LineForecast], plans: dict[str, Row], jobs: Row, warnings: list[Problem]
+def _print_details(
+    site: Site, lines: list[LineForecast], groups: list[Devices], plans: dict[str, Row], jobs: Row
 ) -> None:
-    groups = alike_devices(site, lines)
-    print("\n".join(summary(site, lines, groups, warnings)), end="\n\n")
     for group in groups:
         _print_devices(group, plans[group.plcs[0].name])
     if others := [point for point in site.points if point.plc not in plans]:

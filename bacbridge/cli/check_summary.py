@@ -11,14 +11,18 @@ from bacbridge.site.spec import Site
 from bacbridge.text import counted
 
 MOST_LINES, MOST_DEVICES = 6, 8
+_WHEN_OFFLINE = {"fault": "in fault when offline", "silent": "silent when offline"}
 
 
-def summary(site: Site, lines: list[LineForecast], groups: list[Devices], warnings: list[Problem]) -> Iterator[str]:
+def summary(
+    site: Site, lines: list[LineForecast], groups: list[Devices], slave_costs: list[str], warnings: list[Problem]
+) -> Iterator[str]:
     device, busiest = site.device, sorted(alike_lines(lines), key=lambda alike: -_load(alike[0]))
     sections = {
         "Device": [f'{device.instance} "{device.name}", protocol revision {device.protocol_revision}'],
         "Links": list(_links(site)),
         "Lines": _at_most(MOST_LINES, busiest, map(line_text, busiest), "less busy line"),
+        "Slave": slave_costs[:MOST_LINES],
         "Devices": _at_most(MOST_DEVICES, [group.plcs for group in groups], map(_devices, groups), "other device"),
         "Points": [_counts(site)],
         "Warnings": [f"{len(warnings)}, printed last, on standard error" if warnings else "none"],
@@ -73,7 +77,8 @@ def _devices(group: Devices) -> str:
     plc, many = group.plcs[0], len(group.plcs) > 1
     kind = f"{len(group.plcs)} x {plc.profile_name}" if many else plc.profile_name
     points = counted(len(group.points[0]), "point")
-    return f"{span_of([each.name for each in group.plcs])}: {kind}, {plc.protocol}, {points}{' each' * many}"
+    names, offline = span_of([each.name for each in group.plcs]), _WHEN_OFFLINE[plc.when_offline]
+    return f"{names}: {kind}, {plc.protocol}, {points}{' each' * many}, {offline}"
 
 
 def _counts(site: Site) -> str:

@@ -9,7 +9,7 @@ from bacbridge.site.plcs.spec import PlcSpec
 # A write may wait for a poll of its own station, and then for its own reply. Few devices take their whole timeout.
 LIKELY_DELAYS, MOST_DELAYS = 1.5, 2
 
-Finding = tuple[PlcSpec, str, str]  # the PLC and key at which to report it, and the message
+Finding = tuple[PlcSpec | None, str, str]  # the PLC and key at which to report it, and the message. None is [mstp]
 
 
 def line_warnings(line: LineForecast) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable, Hashable, Sequence
 from dataclasses import replace
 
 from bacbridge.errors import DeviceError, NoReply
+from bacbridge.jobs.forwarding import short_requests, whole_reply
 from bacbridge.jobs.job import acquire
 from bacbridge.jobs.writes import WriteLog
 from bacbridge.memory.location import Location, Reading, Span
@@ -29,6 +30,15 @@ def deadline_for(station: Station | None) -> float:
 
 def _answer_time(station: Station) -> float:
     return station.spec.timeout + LONGEST_DIALOGUE * station.spec.line.character_time
+
+
+async def forward(station: Station, pdu: bytes, deadline: float) -> bytes:
+    """Pass on another master's request, and return the reply. Where it takes several, each gets its own time."""
+    replies = []
+    for request in short_requests(pdu, station.spec.memory):
+        replies.append(await station.forward(request, deadline=deadline))
+        deadline = deadline_for(station)
+    return whole_reply(pdu, replies)
 
 
 def split(location: Location, limit: Callable[[str], int]) -> list[Location]:
@@ -97,7 +107,7 @@ class Devices:
         if station is None:
             await self.targets[address.device].write(address.location, values, deadline=deadline or deadline_for(None))
             return
-        for part in split(address.location, station.spec.memory.write_limit):
+        for part in split(address.location, station.spec.memory.job_write_limit):
             _skip_if_offline(station, deadline)
             until = deadline or deadline_for(station)
             await station.write(part, values[: part.size], deadline=until, urgency=Urgency.JOB)

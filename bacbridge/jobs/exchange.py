@@ -11,6 +11,7 @@ from bacbridge.jobs.devices import QUEUE_TIME, Devices
 from bacbridge.jobs.job import Job, JobState, Spawn, state_of
 from bacbridge.jobs.neighbours import RowGroup, plan_reads, plan_writes, source_line
 from bacbridge.jobs.row import DESTINATION_POLL, SUCCESS_POLL, Row, destination_head
+from bacbridge.jobs.run_bits import RunBits
 from bacbridge.jobs.trigger import Trigger
 from bacbridge.site.jobs.spec import RowSpec
 
@@ -28,6 +29,7 @@ class Exchange(Job):
         self._due, self._due_changed = 0.0, asyncio.Event()
         self._unreported = asyncio.Event()
         self._apart_until = 0.0
+        self._run_bits = RunBits(devices, group.uses)
 
     async def open(self) -> None:
         first, devices = self._first, self._devices
@@ -36,11 +38,13 @@ class Exchange(Job):
                 self._on_close.callback(devices.watch(row.spec.success, max(first.every, SUCCESS_POLL), row.see_bit))
             if first.on_change and first.enabled:
                 self._watch_destination(row)
+        if first.enabled:
+            self._on_close.enter_context(self._run_bits.watch(self._run_bits_changed))
         self.start(self._catch_up())
         if not first.enabled:
             self._unreported.set()
         elif first.trigger:
-            trigger = Trigger(devices, first.trigger, first.name, lambda: copy_once([self], [first]))
+            trigger = Trigger(devices, first.trigger, first.name, lambda: copy_once([self], [first]), self._run_bits)
             self.start(trigger.serve(self, first.every))
         else:
             self.start(self._repeat())
@@ -79,6 +83,14 @@ class Exchange(Job):
         self._on_close.callback(self._devices.watch(head, DESTINATION_POLL, row.see_destination))
         self._on_close.callback(self._devices.targets[head.device].watch_restarts(restarted))
 
+    def _run_bits_changed(self) -> None:
+        for row in self.rows:
+            row.written = None
+        self._copy_within(0.0)
+
+    def _running(self) -> list[Row]:
+        return [row for row in self.rows if row.on and self._run_bits.on]
+
     def _copy_within(self, seconds: float) -> None:
         self._due = min(self._due, _now() + seconds)
         self._due_changed.set()
@@ -91,7 +103,7 @@ class Exchange(Job):
         self._due = _now()
         while True:
             async with self._turn():
-                self._due = self._due + self._first.every if any(row.on for row in self.rows) else math.inf
+                self._due = self._due + self._first.every if self._running() else math.inf
                 await self.finish(self._round())
             self._due = max(self._due, _now())
             with contextlib.suppress(TimeoutError):
@@ -105,8 +117,9 @@ class Exchange(Job):
         return self._devices.queue(source_line(self._first, self._devices.plcs), "rows")
 
     async def _round(self) -> None:
-        await self._withdraw([row for row in self.rows if not row.on])
-        await self._copy([row for row in self.rows if row.on], repeating=True)
+        running = self._running()
+        await self._withdraw([row for row in self.rows if row not in running])
+        await self._copy(self._running(), repeating=True)
 
     async def _copy(self, rows: Sequence[Row], repeating: bool) -> None:
         """A row that failed last time goes alone, so that it cannot fail its neighbours."""

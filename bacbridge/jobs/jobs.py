@@ -58,10 +58,11 @@ class Jobs:
 
     def load(self, site: Site) -> None:
         self._plcs = site.plcs
+        old_links = {old.place: old for old in self.targets.values() if isinstance(old, Link)}
         self._devices.load(dict(self._plant.stations))
         for spec in _specs(site):
             if spec not in self._jobs:
-                self._jobs[spec] = self._build(spec)
+                self._jobs[spec] = self._build(spec, old_links)
                 self._unopened.append(self._jobs[spec])
             if isinstance(link := self._jobs[spec], Link):
                 self._devices.targets[link.spec.name] = link
@@ -70,10 +71,13 @@ class Jobs:
         while self._unopened:
             await self._unopened.pop(0).open()
 
-    def _build(self, spec: Spec) -> Job:
+    def _build(self, spec: Spec, old_links: Mapping[object, Link]) -> Job:
         if isinstance(spec, LinkSpec):
             late = self._late[spec.line.port, spec.answers_as]
-            return Link(spec, self._plant.lines[spec.line.port], late, self._devices, self._spawn)
+            link = Link(spec, self._plant.lines[spec.line.port], late, self._devices, self._spawn)
+            if old := old_links.get(link.place):
+                link.take_over(old)
+            return link
         if isinstance(spec, RowGroup):
             return Exchange(spec, self._devices, self._spawn)
         if isinstance(spec, ControlSpec):

@@ -8,6 +8,7 @@ from bacbridge.jobs.control.raw import HEADER, SEND
 from bacbridge.jobs.devices import split
 from bacbridge.jobs.neighbours import Plcs, group_rows, plan_reads, plan_writes
 from bacbridge.jobs.row import DESTINATION_POLL, SUCCESS_POLL, destination_head
+from bacbridge.jobs.run_bits import RUN_BIT_POLL, run_bits_of
 from bacbridge.jobs.udlink.requester import gap_of
 from bacbridge.memory.location import Location
 from bacbridge.plc.timing import least_time
@@ -15,7 +16,7 @@ from bacbridge.protocols.base import Protocol
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import protocol_for
 from bacbridge.site.jobs.device_address import DeviceAddress
-from bacbridge.site.jobs.spec import JobsSpec
+from bacbridge.site.jobs.spec import ControlSpec, JobsSpec, RowSpec
 from bacbridge.site.jobs.udlink.spec import CommandSpec, GroupSpec, LinkSpec
 from bacbridge.site.plcs.spec import PlcSpec
 
@@ -33,6 +34,18 @@ def copying_load(jobs: JobsSpec, plcs: Iterable[PlcSpec]) -> dict[str, float]:
         for commands, period in _rounds(link):
             load[link.line.port] += sum(_packet_time(link, command) for command in commands) / period
     return load
+
+
+def longest_holds(link: LinkSpec, thinking: float) -> tuple[float, float]:
+    """How long one command of a link, and one group, hold its line. A listener does so for its whole timeout."""
+
+    def held(command: CommandSpec) -> float:
+        return _packet_time(link, command) + (thinking if command.send else command.timeout)
+
+    def group_time(group: GroupSpec) -> float:
+        return sum((command.delay + held(command)) * (1 + command.repeats) for command in _usual_path(group))
+
+    return max(map(held, link.commands), default=0.0), max(map(group_time, link.groups), default=0.0)
 
 
 def _rounds(link: LinkSpec) -> Iterator[tuple[list[CommandSpec], float]]:
@@ -89,6 +102,8 @@ def _requests(jobs: JobsSpec, plcs: Plcs) -> Iterator[tuple[DeviceAddress, bool,
             for command in commands:
                 yield from ((address, False, period) for address in (*command.sent, *command.expected))
                 yield from ((address, True, period) for address in command.stored)
+    users: list[RowSpec | LinkSpec | ControlSpec] = [*jobs.rows, *jobs.links, *filter(None, [control])]
+    polled[RUN_BIT_POLL] += run_bits_of((name for job in users for name in job.uses), plcs)
     for period, addresses in polled.items():
         addresses.sort(key=lambda address: (address.device, address.location.spans))
         yield from ((read.address, False, period) for read in plan_reads(addresses, plcs))
@@ -107,7 +122,7 @@ def _reads(protocol: Protocol, location: Location) -> Iterator[Exchange]:
 def _writes(protocol: Protocol, location: Location) -> Iterator[Exchange]:
     if location.bit is not None:  # its word is read first
         yield from _reads(protocol, location)
-    limit = protocol.plc.memory.write_limit
+    limit = protocol.plc.memory.job_write_limit
     for part in split(location, limit):
         for span in part.spans:
             for piece in span.pieces(limit(span.space)):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bacbridge.jobs.run_bits import run_bits_of
 from bacbridge.memory.location import Location, Reading, Span
 from bacbridge.plc.planner import joined
 from bacbridge.site.jobs.device_address import DeviceAddress
@@ -57,7 +58,7 @@ def plan_reads(addresses: Sequence[DeviceAddress], plcs: Plcs) -> list[Request]:
 
 
 def plan_writes(addresses: Sequence[DeviceAddress], plcs: Plcs) -> list[Request]:
-    return _plan(addresses, plcs, lambda plc, first, second: joined(plc.memory, first, second))
+    return _plan(addresses, plcs, _write_together)
 
 
 def source_line(row: RowSpec, plcs: Plcs) -> str:
@@ -67,7 +68,7 @@ def source_line(row: RowSpec, plcs: Plcs) -> str:
 
 def _belongs(row: RowSpec, group: list[RowSpec], plcs: Plcs) -> bool:
     def timing(one: RowSpec) -> object:
-        return one.every, one.on_change, one.enabled, one.trigger, source_line(one, plcs)
+        return one.every, one.on_change, one.enabled, one.trigger, source_line(one, plcs), run_bits_of(one.uses, plcs)
 
     last = group[-1]
     if row.trigger or timing(row) != timing(last) or len(group) == MOST_ROWS:
@@ -89,6 +90,13 @@ def _plan(addresses: Sequence[DeviceAddress], plcs: Plcs, combine: Combine) -> l
         else:
             requests.append(Request(address, range(index, index + 1)))
     return requests
+
+
+def _write_together(plc: PlcSpec, first: Location, second: Location) -> Location | None:
+    both = joined(plc.memory, first, second)
+    if both is None or both.size > plc.memory.job_write_limit(both.spans[0].space):
+        return None
+    return both
 
 
 def _read_together(plc: PlcSpec, first: Location, second: Location) -> Location | None:

@@ -6,14 +6,23 @@ from collections.abc import Awaitable, Callable
 from bacbridge.errors import DeviceError
 from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.job import Fault, Job
+from bacbridge.jobs.run_bits import RunBits
 from bacbridge.memory.location import Reading
 from bacbridge.site.jobs.device_address import DeviceAddress
 
 
 class Trigger:
+    """One that is set while `run_bits` are off waits for them."""
+
     def __init__(
-        self, devices: Devices, address: DeviceAddress, source: str, action: Callable[[], Awaitable[object]]
+        self,
+        devices: Devices,
+        address: DeviceAddress,
+        source: str,
+        action: Callable[[], Awaitable[object]],
+        run_bits: RunBits,
     ) -> None:
+        self._run_bits = run_bits
         self._devices, self._address, self._source, self._action = devices, address, source, action
         self._fault = Fault(f"clearing the trigger {address}")
         self._is_set = asyncio.Event()
@@ -23,6 +32,7 @@ class Trigger:
         unwatch = self._devices.watch(self._address, period, self._hear)
         try:
             while await self._is_set.wait():
+                await self._run_bits.until_on()
                 if self._is_set.is_set() and not await job.finish(self._fire()):
                     await asyncio.sleep(period)
         finally:

@@ -54,6 +54,10 @@ class Location:
             return words
         return words._replace(values=((words.values[0] & self.mask) >> self.bit, *words.values[1:]))
 
+    def as_words(self, part: "Reading") -> "Reading":
+        """Whole words of which `part` is its own part. The other bits are 0."""
+        return part._replace(values=(self.put_into(0, part.values[0]), *part.values[1:]))
+
     def put_into(self, word: int, field: int) -> int:
         return word & ~self.mask | field << (self.bit or 0)
 
@@ -63,6 +67,10 @@ class Location:
 
     def cells(self) -> list[tuple[str, int]]:
         return [(span.space, at) for span in self.spans for at in range(span.start, span.end)]
+
+    def is_at(self, other: "Location") -> bool:
+        """Whether it is the same place, however its address is spelt."""
+        return replace(self, text=other.text) == other
 
     def overlaps(self, other: "Location") -> bool:
         if self.role and other.role:
@@ -81,3 +89,10 @@ class Reading(NamedTuple):
 
     values: tuple[int, ...]
     unit: float | None = None
+
+
+class Shown(NamedTuple):
+    """A reading that is still on show when its watch begins, and its age in seconds."""
+
+    reading: Reading
+    age: float

@@ -114,7 +114,8 @@ class Watch:
         if self._passed_over >= PASSED_OVER and not self._settings.slave and self.has_company(now):
             found["nobody polls us"] = (
                 f"the other masters never poll MAC {mac}, so we get no token. "
-                f"Raise their Max_Master to {mac} or more, or give the bridge a lower address."
+                f"Raise their Max_Master to {mac} or more, or give the bridge a lower address. "
+                'If it replaces a slave, such as a DVPSCM52, set role = "slave" in [mstp].'
             )
         if self.octets_heard > UNREADABLE and not self.has_company(now):
             found["unreadable traffic"] = (

@@ -24,6 +24,10 @@ class Ambiguous(Unsent):
         super().__init__(f"{plc.name}: its replies cannot yet be told from late ones")
 
 
+class MadeWay(Exception):
+    """Nothing went wrong: a turn ended between two requests, to let an MS/TP slave's write pass."""
+
+
 def may_have_arrived(error: DeviceError) -> bool:
     """Whether the device may have carried out the request all the same."""
     return is_silence(error) and not isinstance(error, Unsent)

@@ -40,6 +40,11 @@ class Matcher:
         self._doubting_for = 0  # this many more exchanges
         self._warned = False
 
+    @property
+    def expects_copies(self) -> bool:
+        """Whether a reply has lately come twice, or the port has yet to give its first."""
+        return self._doubting_for > 0 or not self._recent_replies
+
     def reopened(self) -> None:
         """A serial port may be another adapter by now."""
         self._closing = b""

@@ -15,6 +15,7 @@ class Patience(NamedTuple):
     usual: float = math.inf  # a reply is likely by then, so until then nobody else may talk
     gives_way: bool = False  # after that, to whoever the scheduler says cannot wait
     most: float = math.inf
+    least: float = 0.0  # the station has been this slow, so not even an MS/TP slave's write cuts it shorter
 
 
 PATIENT = Patience()
@@ -43,8 +44,11 @@ class Pace:
         health, likely = self._health, 2 * max(self._slowest, lateness) + self._reply_delay
         if health.phase is not Phase.OFFLINE and not brief:
             # A write that gave way might be reported as failed although it was confirmed.
-            return Patience(max(likely, USUAL_WAIT), not (writes and health.state == "answering"))
+            gives_way = not (writes and health.state == "answering")
+            least = 1.5 * max(lateness, self._reply_delay, *self._delays)
+            return Patience(max(likely, USUAL_WAIT), gives_way, least=least)
         # However slow it was while it lived, only a new sign of life keeps the others waiting.
         usual = max(likely if lateness else min(likely, USUAL_WAIT), BRIEF_WAIT)
         # On a local port a reply is heard as it starts, so its length need not be allowed for.
-        return Patience(usual, True, max(likely, BRIEF_WAIT if brief else self._timeout if self._local else math.inf))
+        most = max(likely, BRIEF_WAIT if brief else self._timeout if self._local else math.inf)
+        return Patience(usual, True, most, least=1.5 * lateness)

@@ -1,6 +1,7 @@
 """Merges the locations being watched into few requests. No I/O."""
 
 import bisect
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,12 @@ class Watch:
     max_age: float | None = None
     incidental: bool = False  # it is read only to see whether the station answers
     reading: Reading | None = None
+    inherited_at: float = math.inf  # when the value was read that its listener showed before the watch began
+
+    @property
+    def is_good(self) -> bool:
+        """Whether its listener shows a value that can go stale."""
+        return self.reading is not None or self.inherited_at < math.inf
 
 
 @dataclass(eq=False)
@@ -83,8 +90,11 @@ def joined(memory: Memory, first: Location, second: Location) -> Location | None
 
 def plan(protocol: Protocol, watches: Iterable[Watch], unread: Sequence[Span] = ()) -> list[Block]:
     """No gap that is read to save a request touches `unread`."""
-    blocks = merge(protocol.plc.memory, watches, unread)
-    return _gather(protocol, blocks) if protocol.gathering else blocks
+    memory = protocol.plc.memory
+    blocks = merge(memory, watches, unread)
+    if protocol.gathering is None or memory.short:  # giving the device its list is a long turn
+        return blocks
+    return _gather(protocol, blocks)
 
 
 def merge(memory: Memory, watches: Iterable[Watch], unread: Sequence[Span] = ()) -> list[Block]:

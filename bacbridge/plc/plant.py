@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 from collections.abc import Iterable
 
 from bacbridge.plc.line import KEPT_FRAMES, Line
@@ -36,8 +37,13 @@ class Plant:
             self.lines[port].scheduler.timetable.moments = self._moments
         for line in self.lines.values():
             line.keep_frames(max(FEWEST_FRAMES, min(KEPT_FRAMES, SITE_FRAMES // len(self.lines))))
+        longest_turns = {plc.line.port: plc.longest_turn for plc in wanted.values()}
+        for port, line in self.lines.items():
+            line.scheduler.longest_turn = longest_turns.get(port, math.inf)
+        before = {station.place: station for station in self.stations.values()}
         self.stations = {
-            name: kept.get(name) or Station(plc, self.lines[plc.line.port], self._spawn) for name, plc in wanted.items()
+            name: kept.get(name) or Station(plc, self.lines[plc.line.port], self._spawn, before.get(plc.home))
+            for name, plc in wanted.items()
         }
 
     def expire_stale_values(self) -> None:

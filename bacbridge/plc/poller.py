@@ -7,12 +7,13 @@ import math
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from typing import Any
 
-from bacbridge.errors import Cause, DeviceError, NoReply, Refused
+from bacbridge.errors import Cause, DeviceError, Offline, Refused
 from bacbridge.memory.location import Reading, Span
 from bacbridge.plc.alarm import Alarm
+from bacbridge.plc.complaints import MadeWay
 from bacbridge.plc.health import Event, Phase
 from bacbridge.plc.planner import Block, Watch, plan, split
-from bacbridge.plc.polls import Poll, Remedy, is_ignored
+from bacbridge.plc.polls import Poll, Reads, Remedy, is_ignored
 from bacbridge.plc.reads import read_block
 from bacbridge.plc.session import Session
 from bacbridge.plc.task import Task, Urgency
@@ -58,6 +59,7 @@ class Poller:
     def refresh(self) -> None:
         """Poll everything as soon as the line allows, but for what the station ignores."""
         for poll in self._leaves():
+            poll.unfinished = None
             if not is_ignored(poll.fault):
                 self._queue(poll, Urgency.JOB)
 
@@ -68,22 +70,32 @@ class Poller:
             self._scheduler.resume(health, self._loop.time())
             self._turns.wake()
             if was_offline:
-                self.refresh()
+                self._come_back()
             return
         self._queue(self._probe, Urgency.PROBE, self._session.probe_time())
         if health.offline and not was_offline:
-            self._fail(list(self.watches), NoReply(health.last_error))
+            self._fail(list(self.watches), Offline(health.last_error))
 
     def written(self, spans: Sequence[Span], cells: Mapping[tuple[str, int], int]) -> None:
         """Show a confirmed write at once, on every watch that it touches. Call while still holding the line."""
-        blocks = [poll.block for poll in self._leaves()]
-        touched = (block for block in blocks if any(span.overlaps(read) for span in spans for read in block.spans))
-        for watch in list(self.watches) if self._planning else [watch for block in touched for watch in block.watches]:
+        touched = []
+        for poll in self._leaves():
+            if any(span.overlaps(read) for span in spans for read in poll.block.spans):
+                poll.unfinished = None  # what it has read so far is out of date
+                touched += poll.block.watches
+        for watch in list(self.watches) if self._planning else touched:
             own = watch.location.cells()
             if watch.reading and watch in self.watches and any(cell in cells for cell in own):
                 values = tuple(cells.get(cell, old) for cell, old in zip(own, watch.reading.values, strict=True))
                 watch.reading = watch.reading._replace(values=values)
                 watch.listener(watch.location.own_part(watch.reading))
+
+    def _come_back(self) -> None:
+        """What the station ignores is not asked for at once, so its watches get their own fault back."""
+        self.refresh()
+        for poll in self._leaves():
+            if poll.fault and is_ignored(poll.fault):
+                self._fail(poll.block.watches, poll.fault)
 
     def _all(self) -> list[Poll]:
         return [poll for root in self._roots for poll in root.tree()]
@@ -117,7 +129,7 @@ class Poller:
         self._roots = []
         for block in plan(self._session.protocol, self.watches, self._session.probes.unread):
             if (poll := kept.pop(tuple(block.watches), None)) is None:
-                poll = self._poll_of(block, min(read_at.get(watch, math.inf) for watch in block.watches))
+                poll = self._poll_of(block, min(read_at.get(watch, watch.inherited_at) for watch in block.watches))
                 self._queue(poll, Urgency.POLL)
             self._roots.append(poll)
         for root in kept.values():
@@ -125,7 +137,7 @@ class Poller:
         self._session.probes.planned = [_reads_of(root.block) for root in self._roots]
         if self._health.offline:
             self._fail(
-                [watch for root in self._roots for watch in root.block.watches], NoReply(self._health.last_error)
+                [watch for root in self._roots for watch in root.block.watches], Offline(self._health.last_error)
             )
 
     def _poll_of(self, block: Block, read_at: float) -> Poll:
@@ -147,16 +159,22 @@ class Poller:
 
     async def _run(self, poll: Poll) -> None:
         """Values are shown before the line is given up, so no write can come between the read and the showing."""
-        session, began = self._session, self._loop.time()
+        session = self._session
+        reads = poll.unfinished or Reads(read_block(session.protocol, poll.block), self._loop.time())
+        poll.unfinished = None
         miss = Event.IGNORED if poll.silence_expected else Event.MISSED
         try:
-            readings = await session.talk(read_block(session.protocol, poll.block), None, miss)
+            readings = await session.talk(reads.dialogue, None, miss, resumable=True)
+        except MadeWay:
+            if not poll.withdrawn:
+                poll.unfinished = reads
+                self._queue(poll, Urgency.JOB)
         except DeviceError as error:
             if not poll.withdrawn:
                 self._failed(poll, error.with_traceback(None))  # points keep it, and it would keep its frames
         else:
             if not poll.withdrawn:
-                self._succeeded(poll, readings, began)
+                self._succeeded(poll, readings, reads.began)
 
     def _succeeded(self, poll: Poll, readings: list[Reading], began: float) -> None:
         now, fault, scheduler = self._loop.time(), poll.fault, self._scheduler
@@ -237,6 +255,7 @@ class Poller:
         for watch in watches:
             if watch in self.watches:
                 watch.reading = None
+                watch.inherited_at = math.inf
                 watch.listener(error)
 
 

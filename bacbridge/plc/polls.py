@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
+from bacbridge.memory.location import Reading
 from bacbridge.plc.complaints import Unheard
 from bacbridge.plc.planner import Block, Watch
 from bacbridge.plc.task import Task
+from bacbridge.protocols.exchange import Dialogue
 
 LEAST_AGE, PERIODS = 10.0, 3  # the default `max_age`
 BUSY_TRIES = 8
@@ -34,6 +37,13 @@ def is_ignored(error: DeviceError | None) -> bool:
     return isinstance(error, Unheard) or (isinstance(error, Refused) and error.cause is Cause.UNREACHABLE)
 
 
+class Reads(NamedTuple):
+    """One reading of a block, and when it began."""
+
+    dialogue: Dialogue[list[Reading]]
+    began: float
+
+
 @dataclass(eq=False, kw_only=True)
 class Poll(Task):
     """One that has `parts` is not polled, but tried whole now and then, in case the refusal has passed."""
@@ -49,6 +59,7 @@ class Poll(Task):
     default_age: float = LEAST_AGE
     expires: float = math.inf  # when the first of them goes stale
     split_by: DeviceError | None = None  # the refusal that it was split off by, until it has been read by itself
+    unfinished: Reads | None = None  # it made way for a write
 
     def __post_init__(self) -> None:
         self._limits = {watch.max_age for watch in self.block.watches}
@@ -85,7 +96,7 @@ class Poll(Task):
 
     def stale(self, now: float, stretch: float) -> list[tuple[Watch, DeviceError]]:
         """Call once `expires` has come. A line that has slowed down since the read extends the default age."""
-        good = [watch for watch in self.block.watches if watch.reading]
+        good = [watch for watch in self.block.watches if watch.is_good]
         if self.split_by:
             self.expires = math.inf
             return [(watch, self.split_by) for watch in good]

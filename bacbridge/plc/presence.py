@@ -11,12 +11,15 @@ from bacbridge.plc.session import Session
 
 
 class Presence:
-    """If nothing else is polled as often as they ask, a probe is. An infinite period is content with any poll."""
+    """If nothing else is polled as often as they ask, a probe is. An infinite period is content with any poll.
 
-    def __init__(self, session: Session, poller: Poller) -> None:
+    `online` starts as the station was before a reload, and stays so until it has answered or been given up.
+    """
+
+    def __init__(self, session: Session, poller: Poller, online: bool) -> None:
         self._session, self._poller = session, poller
         self._watches: dict[Callable[[Reading | DeviceError], None], float] = {}
-        self._online = False
+        self.online = online
         self._own: Watch | None = None
         poller.before_planning = self._keep_polled
 
@@ -27,12 +30,14 @@ class Presence:
 
         self._watches[listener] = period
         self._poller.replan()
-        listener(Reading((int(self._online),)))
+        listener(Reading((int(self.online),)))
         return stop
 
     def health_changed(self) -> None:
-        if (online := self._session.health.state == "answering") != self._online:
-            self._online = online
+        state = self._session.health.state
+        online = state == "answering"
+        if state != "waiting" and online != self.online:
+            self.online = online
             for listener in list(self._watches):
                 listener(Reading((int(online),)))
 

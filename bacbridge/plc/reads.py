@@ -6,11 +6,12 @@ from bacbridge.errors import DeviceError
 from bacbridge.memory.location import Location, Reading, Span
 from bacbridge.plc.planner import Block, could_tear, pieces
 from bacbridge.protocols.base import Protocol
-from bacbridge.protocols.exchange import Dialogue
+from bacbridge.protocols.exchange import Dialogue, Exchange
 
 _new = tuple.__new__  # a large site makes ten thousand readings a second, and a named tuple's own way is slow
 
 ROUNDS = 4  # of a value's pieces, before it is given up as changing too fast
+BREAK = Exchange(b"", None, "a break", 0)  # between two pieces. It is not sent: others may use the line there
 
 
 def read_block(protocol: Protocol, block: Block) -> Dialogue[list[Reading]]:
@@ -33,8 +34,10 @@ def _picked(values: tuple[int, ...], read: Span, location: Location) -> tuple[in
 
 def read_location(protocol: Protocol, location: Location) -> Dialogue[Reading]:
     spans = pieces(location.spans, protocol.plc.memory.read_limit)
-    readings = []
+    readings: list[Reading] = []
     for span in spans:
+        if readings:
+            yield BREAK
         readings.append((yield from protocol.read(span)))
     if could_tear(location):
         yield from _until_steady(protocol, spans, readings)
@@ -48,6 +51,7 @@ def _until_steady(protocol: Protocol, spans: Sequence[Span], readings: list[Read
         if unchanged == len(spans) - 1:
             return
         index = turn % len(spans)
+        yield BREAK
         reading = yield from protocol.read(spans[index])
         unchanged, readings[index] = unchanged + 1 if reading == readings[index] else 0, reading
     if unchanged < len(spans) - 1:

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
-from bacbridge.plc.complaints import Ambiguous, Unheard, Unsent
+from bacbridge.plc.complaints import Ambiguous, MadeWay, Unheard, Unsent
 from bacbridge.plc.session import Session
 from bacbridge.plc.task import Urgency
 from bacbridge.plc.timing import BUSY_PAUSE
@@ -33,6 +33,8 @@ async def request(
     while True:
         try:
             return await _attempt(session, job, urgency, deadline, held_back=probes > 0)
+        except MadeWay:
+            continue
         except Ambiguous as error:
             failure, probes = failure or error, probes + 1
             if probes <= MOST_PROBES and session.settling_time() < (deadline or math.inf):

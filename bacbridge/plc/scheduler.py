@@ -2,6 +2,9 @@
 
 Writes go first, then probes, jobs and rechecks, each while its budget lasts. Polls have the rest, and
 whatever the polls leave idle is free to all.
+
+An MS/TP slave cannot postpone its answer, so a line that it writes to has a `longest_turn`. There a write waits for
+one turn at most, and whatever is only listening by then, or could stop between two requests, makes way for it.
 """
 
 import math
@@ -43,6 +46,7 @@ class _Turn(NamedTuple):
 class Scheduler:
     def __init__(self) -> None:
         self.timetable = Timetable()
+        self.longest_turn = math.inf
         self._queues = {Urgency.POLL: self.timetable, Urgency.JOB: PollQueue(), Urgency.RECHECK: PollQueue()}
         self._waiting: dict[Task, Urgency] = {}  # all but polls
         self._polls: dict[Task, None] = {}  # all that make up the load
@@ -130,15 +134,34 @@ class Scheduler:
         """When the task that has the line should stop waiting for a reply, for a write or the others' polls."""
         if (turn := self._turn) is None:
             return math.inf
-        own, writes = turn.task.health, [task for task, urgency in self._waiting.items() if urgency is Urgency.WRITE]
-        own_too = turn.task.silence_expected
-        dues = (task.due for task in writes if (own_too or task.health is not own) and not task.health.offline)
-        when = min(dues, default=math.inf) + WRITE_PATIENCE
+        own = turn.task.health
+        when = self._first_write_past_silence() + WRITE_PATIENCE
         if self._others_alive(own):
             patience = POLL_PATIENCE if own.response_time is None else self._silence.balance(turn.began)
             when = min(when, turn.began + patience)
         # One of a station's polls may take far longer than its others.
         return max(when, turn.began + 1.5 * turn.task.cost) if turn.urgency is Urgency.POLL else when
+
+    def silence_ends_at(self) -> float:
+        """When a slave's write can wait no longer behind a request that is drawing no reply."""
+        if self.longest_turn == math.inf:
+            return math.inf
+        return self._first_write_past_silence() + self.longest_turn
+
+    def hurry_at(self) -> float:
+        """When a slave's write, be it waiting or under way, has no more time to spare."""
+        if self.longest_turn == math.inf:
+            return math.inf
+        writes = self._waiting_writes()
+        if self._turn and self._turn.urgency is Urgency.WRITE:
+            writes.append(self._turn.task)
+        return min((task.due for task in writes), default=math.inf) + self.longest_turn
+
+    def is_in_the_way(self, now: float) -> bool:
+        """Whether the task that has the line should let a slave's write pass before its next request."""
+        if self.longest_turn == math.inf or self._turn is None or self._turn.urgency is Urgency.WRITE:
+            return False
+        return any(task.due <= now for task in self._waiting_writes())
 
     def expects_silence(self) -> bool:
         """Whether the line is being used for a dead station, among others that would show a fault of the line."""
@@ -157,6 +180,17 @@ class Scheduler:
     def taken_share(self, now: float) -> float:
         return self._taken * math.exp((self._taken_at - now) / MEMORY)
 
+    def _waiting_writes(self) -> list[Task]:
+        """Those to stations that answer."""
+        return [task for task, urgency in self._waiting.items() if urgency is Urgency.WRITE and not task.health.offline]
+
+    def _first_write_past_silence(self) -> float:
+        """Since when a write has waited that could go at once, if the present request were given up."""
+        writes = self._waiting_writes()
+        if self._turn and not self._turn.task.silence_expected:
+            writes = [task for task in writes if task.health is not self._turn.task.health]
+        return min((task.due for task in writes), default=math.inf)
+
     def _others_alive(self, own: Health) -> bool:
         return any(poll.health is not own and not poll.health.offline for poll in self._polls)
 
@@ -173,7 +207,8 @@ class Scheduler:
         """A task to go ahead of the polls, its urgency, and whether its budget pays. None leaves it to them."""
         ready = self._ready(now)
         write = min(ready[Urgency.WRITE], key=lambda task: (not task.health.polled, task.due), default=None)
-        if write and self._affords(Urgency.WRITE, 0, now):
+        has_waited_its_turn = self.longest_turn < math.inf and self._last is not Urgency.WRITE
+        if write and (has_waited_its_turn or self._affords(Urgency.WRITE, 0, now)):
             return write, Urgency.WRITE, True
         if now < self._kept_until:
             return None

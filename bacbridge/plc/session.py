@@ -13,9 +13,10 @@ from bacbridge.plc.health import Event, Health, Phase
 from bacbridge.plc.line import Line, Outcome
 from bacbridge.plc.pace import Pace
 from bacbridge.plc.probes import Probes
-from bacbridge.plc.timing import frame_gap
+from bacbridge.plc.reads import BREAK
 from bacbridge.protocols.exchange import Declined, Dialogue, Exchange
 from bacbridge.protocols.registry import protocol_for
+from bacbridge.protocols.timing import frame_gap
 from bacbridge.site.plcs.spec import PlcSpec
 
 T = TypeVar("T")
@@ -56,11 +57,26 @@ class Session:
     def note_error(self, error: DeviceError) -> None:
         self.health.last_error, self.health.last_error_time = str(error), time.time()
 
-    async def talk(self, dialogue: Dialogue[T], deadline: float | None = None, miss: Event = Event.MISSED) -> T:
-        """Raises DeviceError. `miss` is what silence means."""
+    @property
+    def is_in_the_way(self) -> bool:
+        """Whether an MS/TP slave's write is waiting for this turn to end."""
+        return self.line.scheduler.is_in_the_way(_now())
+
+    async def talk(
+        self, dialogue: Dialogue[T], deadline: float | None = None, miss: Event = Event.MISSED, resumable: bool = False
+    ) -> T:
+        """Raises DeviceError. `miss` is what silence means.
+
+        A `resumable` dialogue may end at a break with MadeWay, and goes on from there when it is given again.
+        """
         try:
             exchange = next(dialogue)
             while True:
+                if exchange is BREAK:
+                    if resumable and self.is_in_the_way:
+                        raise complaints.MadeWay
+                    exchange = next(dialogue)
+                    continue
                 try:
                     value = await self._ask(exchange, deadline, miss)
                 except Declined as declined:

@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Sequence
 
 from bacbridge.errors import DeviceError
-from bacbridge.memory.location import ONLINE, Location, Reading
+from bacbridge.memory.location import ONLINE, Location, Reading, Shown
 from bacbridge.plc.command_registers import CommandRegisters
 from bacbridge.plc.command_watch import CommandWatch, polled_location
 from bacbridge.plc.health import MAY_HAVE_RESTARTED, Event, Phase
@@ -25,15 +26,22 @@ Listener = Callable[[Reading | DeviceError], None]
 
 
 class Station:
-    """Reads and writes raise DeviceError. Deadlines are on the event loop's clock; nothing is sent after one."""
+    """Reads and writes raise DeviceError. Deadlines are on the event loop's clock; nothing is sent after one.
 
-    def __init__(self, spec: PlcSpec, line: Line, spawn: Spawn = asyncio.create_task) -> None:
+    `before` is the station that a reload replaces, at the same place.
+    """
+
+    def __init__(
+        self, spec: PlcSpec, line: Line, spawn: Spawn = asyncio.create_task, before: "Station | None" = None
+    ) -> None:
         self.spec, self.line = spec, line
         self._session = Session(spec, line, self._health_changed)
         self.health = self._session.health
         self._poller = Poller(self._session, spawn)
-        self._presence = Presence(self._session, self._poller)
-        self._registers = CommandRegisters(spec.memory)
+        self._presence: Presence = Presence(self._session, self._poller, bool(before and before._presence.online))
+        self._registers: CommandRegisters = CommandRegisters(spec.memory)
+        if before and before.spec.memory.regions == spec.memory.regions:
+            self._registers = before._registers
         self._transfers = Transfers(self._session, self._poller, self._registers)
         self._restart_watches: dict[Callable[[], None], None] = {}
         line.on_drop.append(self._dropped)
@@ -53,17 +61,29 @@ class Station:
         """Do now what a timer that is already due would do."""
         self._poller.expiry.ring_if_due()
 
+    @property
+    def place(self) -> str:
+        return self.spec.home
+
     def watch(
-        self, location: Location, period: float, listener: Listener, max_age: float | None = None
+        self,
+        location: Location,
+        period: float,
+        listener: Listener,
+        max_age: float | None = None,
+        shown: Shown | None = None,
     ) -> Callable[[], None]:
         """Tell `listener` the outcome of each poll and of each confirmed write. Returns the way to stop."""
         if location == ONLINE:
             return self._presence.watch(period, listener)
         max_age = max_age or self.spec.max_age
+        read_at = asyncio.get_running_loop().time() - shown.age if shown else math.inf
         if location.readable:
-            return self._poller.add(Watch(location, period, listener, max_age))
+            words = location.as_words(shown.reading) if shown else None
+            return self._poller.add(Watch(location, period, listener, max_age, reading=words, inherited_at=read_at))
         register = CommandWatch(self._registers, self.health, location, listener)
-        unwatch = self._poller.add(Watch(polled_location(self.spec, location), period, register.hear, max_age))
+        status = polled_location(self.spec, location)
+        unwatch = self._poller.add(Watch(status, period, register.hear, max_age, inherited_at=read_at))
         self._transfers.on_written[register.show] = None
 
         def stop() -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from bacbridge.errors import Cause, DeviceError, Refused
 from bacbridge.memory.location import Location, Reading, Span
 from bacbridge.plc.command_registers import CommandRegisters
-from bacbridge.plc.complaints import Unheard, may_have_arrived
+from bacbridge.plc.complaints import MadeWay, Unheard, may_have_arrived
 from bacbridge.plc.planner import could_tear, pieces
 from bacbridge.plc.poller import Poller
 from bacbridge.plc.reads import read_location
@@ -23,6 +23,7 @@ class Tries:
 
     taken: int = 0  # of its pieces
     unconfirmed: DeviceError | None = None  # how a request ended that may have arrived all the same
+    made_way: bool = False  # it has let another write pass, which it does only once
 
 
 class Transfers:
@@ -52,6 +53,7 @@ class Transfers:
     ) -> None:
         """The line is held from the read of a word to the write of its bit, and until the result is shown.
 
+        If an MS/TP slave's write is waiting after that read, MadeWay is raised, and the next attempt reads again.
         A retry skips the pieces that were taken. The pieces of one value go again together, or another
         write could come between them.
         """
@@ -66,6 +68,9 @@ class Transfers:
             if if_changed and words == before:
                 self._confirmed(_divide(location.spans, words))
                 return
+        if not tries.made_way and self._session.is_in_the_way:
+            tries.made_way = True
+            raise MadeWay
         changes = _divide(pieces(location.spans, self._memory.write_limit), words)
         changes = changes[0 if could_tear(location) else tries.taken :]
         self._session.probes.last_used = changes[0][0]

@@ -11,8 +11,9 @@ from bacbridge.values.objects import Family
 
 __all__ = ["as_text", "to_csv"]
 
-# max_age goes last, so that every column of the first release keeps its place.
-_COLUMNS = [*(key for key in MapTable.model_fields if key not in ("count", "max_age")), "max_age"]
+# These go last, so that every column of an earlier release keeps its place.
+_LAST = ("max_age", "on_release")
+_COLUMNS = [*(key for key in MapTable.model_fields if key not in ("count", *_LAST)), *_LAST]
 
 
 def to_csv(site: Site) -> str:
@@ -26,6 +27,8 @@ def _table(point: PointSpec) -> dict[str, Any]:
     if kind.family is Family.BINARY and (point.bits, point.write_bits) == (1, 1):
         keys -= {"type", "word_order", "invalid"}
     if point.access != "commandable":
+        keys -= {"relinquish_default", "on_release"}
+    elif not point.has_default:
         keys -= {"relinquish_default"}
     if point.device_scales:  # a written scale would replace the one that the device sends
         keys -= {"scale"}

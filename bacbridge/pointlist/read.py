@@ -16,7 +16,7 @@ from bacbridge.sheets.cells import Value
 from bacbridge.sheets.files import read_sheet
 from bacbridge.sheets.listed import Entry, Listed, Remark, entries_of, is_weighty
 from bacbridge.sheets.rows import SeveralSheets, Sheet, Unreadable, heading
-from bacbridge.site.points.keys import WRITING_KEYS
+from bacbridge.site.points.keys import COMMANDING_KEYS, WRITING_KEYS
 from bacbridge.site.points.table import MapTable
 from bacbridge.values.objects import Family
 
@@ -133,9 +133,7 @@ def _apply(settings: dict[str, Value], entries: list[Entry]) -> None:
             if key == "access" and settings[key] not in kind.access:
                 continue
             access = settings.get("access", table.get("access", kind.access[0]))
-            if (key in WRITING_KEYS and access == "read-only") or (
-                key == "relinquish_default" and access != "commandable"
-            ):
+            if (key in WRITING_KEYS and access == "read-only") or (key in COMMANDING_KEYS and access != "commandable"):
                 continue
             table[key] = settings[key]
 

@@ -47,7 +47,7 @@ class CommandablePoint(HoldingPoint):
         super().take_over(old)
         self._simulated = old._simulated
         if self._wanted != self.winner:  # the site file's default or limits have changed
-            self._wanted, self._delivery = None, Delivery.DELIVERED
+            self._want_nothing()
             self._want_stored_winner()
 
     @property
@@ -79,22 +79,23 @@ class CommandablePoint(HoldingPoint):
         self._check_open()
         outranked = any(slot is not None for slot in before[: priority - 1])
         releases_nothing = value is None and before[priority - 1] is None
-        # A release of an empty array asks for Relinquish_Default, which only a PLC that answers can be given.
-        stays = outranked or (releases_nothing and (self.current_priority or self.quality is Quality.SILENT))
         stores = self._state if commands != before else None
-        return Plan(None if stays else _winner(commands), (priority, value), stores)
+        return Plan(None if outranked or releases_nothing else _winner(commands), (priority, value), stores)
 
     def commit(self, plan: Plan) -> None:
         if self.closed:
             return
         assert plan.command
-        self._commands = commands = with_command(self._commands, *plan.command)
+        self._commands = with_command(self._commands, *plan.command)
         self._expected = None
         if plan.stores:
-            plan.stores.keep_commands(self.spec, commands[:16], _winner(commands[16:]))
+            self._store()
         super().commit(plan)
         self.overridden = self._is_overridden()
         self._changed(self)
+
+    def _store(self) -> None:
+        self._state.keep_commands(self.spec, self._commands[:16], _winner(self._commands[16:]))
 
     def _want_stored_winner(self) -> None:
         if self._commands != [*[None] * 16, self.spec.relinquish_default]:

@@ -75,7 +75,7 @@ class HoldingPoint(Point):
             if self._wanted is not None:
                 self._checked(self._wanted)
         except DoesNotFit:
-            self._wanted, self._delivery = None, Delivery.DELIVERED
+            self._want_nothing()
         if self.plc is not old.plc:
             self._doubt()
 
@@ -103,6 +103,12 @@ class HoldingPoint(Point):
             self._doubt()
             self._start_restoring(answers=True)
         self._restart_during_write = False
+
+    def _want_nothing(self) -> None:
+        """Leave the PLC's value alone from now on."""
+        self._wanted = None
+        self._delivery = Delivery.DELIVERED
+        self._plan_refresh()
 
     def _doubt(self) -> None:
         if self._wanted is not None:

@@ -26,6 +26,8 @@ class Plc:
         self._tasks: set[asyncio.Task[None]] = set()
         self._listeners: dict[Callable[[bool], None], None] = {}
         self._unwatch: Callable[[], None] | None = None
+        self._unpolled = 0  # its points that it has said nothing of since the start, or since going offline
+        self._on_polled: dict[Callable[[], None], None] = {}
 
     def watch_online(self, listener: Callable[[bool], None]) -> Callable[[], None]:
         """Call `listener` now and at each change. Returns the way to stop."""
@@ -41,6 +43,28 @@ class Plc:
                 self._unwatch, self.online = None, False
 
         return stop
+
+    def watch_ready(self, listener: Callable[[bool], None]) -> Callable[[], None]:
+        """As `watch_online`, for being online with every point polled. `listener` may hear the same twice."""
+
+        def tell() -> None:
+            listener(self.online and self._unpolled == 0)
+
+        def stop() -> None:
+            self._on_polled.pop(tell, None)
+            unwatch()
+
+        self._on_polled[tell] = None
+        unwatch = self.watch_online(lambda _: tell())
+        return stop
+
+    def count_unpolled(self, change: int) -> None:
+        """A point has begun (+1) or ceased (-1) to await a poll."""
+        all_polled = self._unpolled == 0
+        self._unpolled += change
+        if all_polled != (self._unpolled == 0):
+            for tell in list(self._on_polled):
+                tell()
 
     def deadline(self) -> float:
         """For a write that starts now."""

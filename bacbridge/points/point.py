@@ -7,8 +7,8 @@ from contextlib import ExitStack
 from time import monotonic
 from typing import NamedTuple, Self
 
-from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Refused, is_silence
-from bacbridge.memory.location import Reading
+from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Offline, Refused, is_silence
+from bacbridge.memory.location import Reading, Shown
 from bacbridge.points.plc import Plc
 from bacbridge.points.quality import Quality as Quality
 from bacbridge.points.quality import quality_after
@@ -68,6 +68,8 @@ class Point:
 
     def open(self) -> None:
         self._watch()
+        if self._awaits_poll:
+            self.plc.count_unpolled(+1)
 
     def _watch(self) -> None:
         spec = self.spec
@@ -77,13 +79,24 @@ class Point:
             stops.callback(self.plc.watch_online(self._show_last_sent))
             self._unwatch = stops.close
         else:
-            self._unwatch = self.target.watch(spec.read_location, spec.poll, self._on_poll, spec.max_age)
+            shown = None
+            if isinstance(self._latest, Reading) and self.updated is not None:
+                shown = Shown(self._latest, monotonic() - self.updated)
+            self._unwatch = self.target.watch(spec.read_location, spec.poll, self._on_poll, spec.max_age, shown)
 
     def close(self) -> None:
         self.closed = True
         if self._unwatch:
             self._unwatch()
             self._unwatch = None
+            if self._awaits_poll:
+                self.plc.count_unpolled(-1)
+
+    def keep_value(self, old: "Point") -> None:
+        """Before `open`: show what the point that a reload replaces did, which read the same place in the same way."""
+        self._latest, self._last_good, self.updated = old._latest, old._last_good, old.updated
+        self.value, self.quality, self.fault = old.value, old.quality, old.fault
+        self._show()
 
     def take_over(self, old: Self) -> None:
         """Before `open`: carry on from the point that a reload replaces, which wrote to the same destination."""
@@ -179,9 +192,6 @@ class Point:
         if self.spec.write_only:
             self._last_sent, self.updated = sent, monotonic()
             self._show_last_sent(True)
-        elif self.spec.scale_is_read and self.reads_back and isinstance(latest := self._latest, Reading):
-            # A watch that `_read_unit` has just begun hears of no write before its first poll.
-            self._on_poll(latest._replace(values=(*sent.words, *latest.values[len(sent.words) :])))
 
     def unconfirmed(self, error: DeviceError) -> None:
         """The PLC may have taken a write, or part of it, all the same."""
@@ -229,9 +239,17 @@ class Point:
         if type(outcome) is Reading:
             self.updated = monotonic()
         if outcome != self._latest:
+            awaited = self._awaits_poll
             self._latest = outcome
             if self._show():
                 self._changed(self)
+            if self._awaits_poll != awaited and self._unwatch is not None:
+                self.plc.count_unpolled(-1 if awaited else +1)
+
+    @property
+    def _awaits_poll(self) -> bool:
+        """Whether its PLC has said nothing of it since the start, or since going offline."""
+        return (self._latest is None or type(self._latest) is Offline) and not self.spec.write_only
 
     def _show_last_sent(self, online: bool) -> None:
         if online:

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _V = TypeVar("_V", bound=Value)
 _DEFAULT = "relinquish_default"
+_PREVIOUS = "previous"
 
 
 class StateFile:
@@ -68,6 +69,20 @@ class StateFile:
         self._put(self._stored.commands, key, commands if priorities != [None] * 16 else None)
         setting = Setting(value=default, site_value=point.relinquish_default, destination=destination)
         self._put(self._stored.properties, f"{key}.{_DEFAULT}", setting if default != setting.site_value else None)
+
+    def previous(self, point: PointSpec) -> Value | None:
+        """What the PLC held before the commands of a point with `on_release = "previous"`."""
+        found = self._stored.properties.get(f"{_key(point.device, point.object)}.{_PREVIOUS}")
+        if found is None or self.commands(point) == [None] * 16:
+            return None
+        value = _in_force(found, point, _PREVIOUS)
+        return value if value is None or point.object_type.family is Family.ANALOG else int(value)
+
+    def keep_previous(self, point: PointSpec, value: Value | None) -> None:
+        setting = None
+        if value is not None:
+            setting = Setting(value=value, site_value=point.relinquish_default, destination=point.destination)
+        self._put(self._stored.properties, f"{_key(point.device, point.object)}.{_PREVIOUS}", setting)
 
     def point_setting(self, point: PointSpec, name: str) -> Any:
         """The value in force of a field of the spec: what a client wrote, unless the site's has changed since."""
@@ -132,7 +147,7 @@ class StateFile:
         for key, setting in list(state.properties.items()):
             owner, _, name = key.partition(".")
             if owner not in specs or _in_force(setting, specs[owner], name) is None:
-                log.info("%s has changed in the site file, so the %s that a client wrote is dropped", owner, name)
+                log.info("%s has changed in the site file, so its stored %s is dropped", owner, name)
                 self._put(state.properties, key, None)
         for key, destination in list(state.pulses.items()):
             if key not in specs or not specs[key].pulse or specs[key].destination != destination:
@@ -182,6 +197,9 @@ def _in_force(setting: Setting, point: PointSpec, name: str) -> Value | None:
     if name == _DEFAULT:
         both = _as_commands(point, setting.destination or "", [setting.value, setting.site_value])
         return both[0] if both and both[1] == point.relinquish_default else None
+    if name == _PREVIOUS:
+        given_back = _as_commands(point.without_limits(), setting.destination or "", [setting.value])
+        return given_back[0] if given_back and point.on_release == "previous" else None
     same_kind = isinstance(setting.value, str) == isinstance(setting.site_value, str)
     return setting.value if same_kind and setting.site_value == getattr(point, name, None) else None
 

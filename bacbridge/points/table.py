@@ -8,6 +8,7 @@ from itertools import chain
 
 from bacbridge.points.commandable import CommandablePoint
 from bacbridge.points.commanded_pulse import CommandedPulse
+from bacbridge.points.giving_back import GivingBackPoint
 from bacbridge.points.holding import HoldingPoint
 from bacbridge.points.plc import Plc, Spawn
 from bacbridge.points.point import Point
@@ -19,7 +20,7 @@ from bacbridge.site.points.spec import PointSpec
 
 
 @dataclass(eq=False, slots=True)
-class _OnlineWatch:
+class _ReadyWatch:
     """Follows a PLC by its name, through reloads."""
 
     name: str
@@ -29,12 +30,12 @@ class _OnlineWatch:
 
     def follow(self, plc: Plc | None) -> None:
         self.stop()
-        self.stop = plc.watch_online(self.tell) if plc else lambda: None
+        self.stop = plc.watch_ready(self.tell) if plc else lambda: None
 
-    def tell(self, online: bool) -> None:
-        if online != self.told:
-            self.told = online
-            self.listener(online)
+    def tell(self, ready: bool) -> None:
+        if ready != self.told:
+            self.told = ready
+            self.listener(ready)
 
 
 PAUSE = 0.1
@@ -54,7 +55,7 @@ class PointTable:
         self.catch_up: Callable[[], None] = lambda: None
         self.last_request = -math.inf  # on the event loop's clock
         self._devices: dict[int | None, dict[tuple[str, int], Point]] = {}
-        self._online_watches: set[_OnlineWatch] = set()
+        self._ready_watches: set[_ReadyWatch] = set()
         self._on_change = self._tell_listeners  # bound once, and shared by every point
 
     def __iter__(self) -> Iterator[Point]:
@@ -75,14 +76,17 @@ class PointTable:
         if self.last_request - before > PAUSE:
             self.catch_up()
 
-    def watch_online(self, plc: str, listener: Callable[[bool], None]) -> Callable[[], None]:
-        """Call `listener` now and at each change. A PLC is online from its first answer. Returns the way to stop."""
-        watch = _OnlineWatch(plc, listener)
-        self._online_watches.add(watch)
+    def watch_ready(self, plc: str, listener: Callable[[bool], None]) -> Callable[[], None]:
+        """Call `listener` now and at each change. Returns the way to stop.
+
+        A PLC is ready while it is online, once each of its points has been polled.
+        """
+        watch = _ReadyWatch(plc, listener)
+        self._ready_watches.add(watch)
         watch.follow(self.plcs.get(plc))
 
         def stop() -> None:
-            self._online_watches.discard(watch)
+            self._ready_watches.discard(watch)
             watch.follow(None)
 
         return stop
@@ -116,7 +120,7 @@ class PointTable:
         self.listeners = listeners
         for point in old.values():
             point.close()
-        for watch in list(self._online_watches):
+        for watch in list(self._ready_watches):
             if self.plcs.get(watch.name) is not old_plcs.get(watch.name):
                 watch.follow(self.plcs.get(watch.name))
         for name, plc in old_plcs.items():
@@ -128,6 +132,8 @@ class PointTable:
         commandable = spec.access == "commandable"
         if spec.pulse:
             point = (CommandedPulse if commandable else PulsePoint)(spec, plc, self._on_change, self.state)
+        elif commandable and spec.on_release == "previous":
+            point = GivingBackPoint(spec, plc, self._on_change, self.state)
         elif commandable:
             point = CommandablePoint(spec, plc, self._on_change, self.state)
         else:
@@ -135,6 +141,8 @@ class PointTable:
         if old and type(old) is type(point) and writes_alike(old.spec, spec):
             point.take_over(old)
         point.out_of_service = old is not None and old.out_of_service
+        if old and old.target.place == plc.target.place and old.spec.reads_like(spec):
+            point.keep_value(old)
         return point
 
     def _tell_listeners(self, point: Point) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from bacbridge.errors import DeviceError
-from bacbridge.memory.location import Location, Reading
+from bacbridge.memory.location import Location, Reading, Shown
 from bacbridge.site.plcs.spec import ANSWER_TIME
 from bacbridge.site.plcs.table import WRITE_TIMEOUT
 
@@ -17,16 +17,22 @@ class Target(Protocol):
         """How long a write may take here, if its client is to have the answer within `write_timeout`."""
         return WRITE_TIMEOUT - ANSWER_TIME
 
+    @property
+    def place(self) -> object:
+        """Equal for two targets, before and after a reload, whose locations hold the same things."""
+        return self
+
     def watch(
         self,
         location: Location,
         period: float,
         listener: Callable[[Reading | DeviceError], None],
         max_age: float | None = None,
+        shown: Shown | None = None,
     ) -> Callable[[], None]:
         """Tell `listener` the outcome of each poll and of each confirmed write. Returns the way to stop.
 
-        A reading that grows older than `max_age` is followed by an error.
+        A reading that grows older than `max_age` is followed by an error. So is one that `listener` has `shown`.
         """
 
     def watch_restarts(self, listener: Callable[[], None]) -> Callable[[], None]:

@@ -183,4 +183,6 @@ class _Request:
 
 
 def _can_merge(point: Point, plan: Plan) -> bool:
-    return plan.send is not None and not (point.spec.scale_is_read or point.spec.pulse)
+    spec = point.spec
+    reads_first = spec.scale_is_read or spec.on_release == "previous"
+    return plan.send is not None and not (reads_first or spec.pulse)

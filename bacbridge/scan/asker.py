@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from bacbridge.errors import Cause, DeviceError
 from bacbridge.mstp.frame import Frame
 from bacbridge.mstp.receiver import Receiver
-from bacbridge.plc.timing import frame_gap
+from bacbridge.protocols.timing import frame_gap
 from bacbridge.scan.settings import Probe, Setting
 
 STRAY_OCTETS = 2  # what a driver switching on and off can add

@@ -69,6 +69,7 @@ class Bus:
         self.faults: deque[Fault | None] = deque()
         self.chances: dict[Fault, float] = {}
         self.lateness = 1.0
+        self.thinking = THINKING
         self._random = random.Random(seed)
 
     def hear(self, octets: bytes, now: float) -> list[Delivery]:
@@ -95,7 +96,7 @@ class Bus:
         # A station answers in order, so a late reply holds up the next. Lateness counts from the request,
         # or a run of late replies would build a backlog that outlasts the fault.
         late = self.lateness if fault is Fault.LATE else 0.0
-        at = max(sending + late, drop.free_at - now) + THINKING + drop.responder.wait
+        at = max(sending + late, drop.free_at - now) + self.thinking + drop.responder.wait
         deliveries = []
         for pause, piece in self._spoiled(reply, fault):
             at += pause + len(piece) * self.line.character_time

@@ -90,9 +90,12 @@ class Drift:
         found = (_Simulated(point, still[point.plc]) for point in points if point.plc in still)
         self._points = [each for each in found if each.read.cells and (each.scale is None or each.scale.cells)]
         self._taken: dict[tuple[int, Cell], int] = defaultdict(int)
+        self._run_bits = []
         for plc in plcs:
-            for signal in filter(None, (plc.heartbeat, plc.bms_alive) if plc.name in still else ()):
+            for signal in filter(None, (plc.heartbeat, plc.bms_alive, plc.jobs_while) if plc.name in still else ()):
                 self._take(_Place(still[plc.name], signal))
+            if plc.jobs_while and plc.name in still:
+                self._run_bits.append(_Place(still[plc.name], plc.jobs_while))
         writable = [each for each in self._points if each.point.access != "read-only"]
         for each in writable:
             self._take(each.read)
@@ -104,7 +107,10 @@ class Drift:
         self._inputs = [each for each in inputs if self._is_free(each.read) and self._take(each.read)]
 
     def settle(self) -> None:
-        """Leave no point in fault, and otherwise change nothing."""
+        """Let the jobs run and leave no point in fault, and otherwise change nothing."""
+        for bit in self._run_bits:
+            if bit.cells:
+                bit.put((1,))
         for each in self._points:
             each.settle()
 

@@ -29,6 +29,25 @@ def check_virtual_devices(source: Source, device: DeviceTable, plcs: Iterable[tu
         source.error(place, message)
 
 
+def check_silence(source: Source, plcs: Iterable[tuple[Key, PlcSpec]], points: Iterable[tuple[Key, PointSpec]]) -> None:
+    """`when_offline = "silent"` silences the whole of the bridge's own device."""
+    held = dict.fromkeys(point.plc for _, point in points if point.device is None)
+    warnings: dict[Key, str] = {}
+    for place, plc in plcs:
+        if plc.when_offline != "silent" or plc.device_instance is not None:
+            continue
+        other = next((name for name in held if name != plc.name), None)
+        if plc.name not in held and not source.errors:
+            warnings.setdefault(
+                place, f"{plc.name} has no points, so when_offline does nothing. Map some, or remove it."
+            )
+        elif plc.name in held and other:
+            effect = f"while {plc.name} is offline, the points of {other} go silent too, since one device holds both."
+            warnings.setdefault(place, f'{effect} Use when_offline = "fault", or give each PLC a device_instance.')
+    for place, message in warnings.items():
+        source.warn((*place, "when_offline"), message)
+
+
 def check_against_points(
     source: Source, plcs: Iterable[tuple[Key, PlcSpec]], points: Iterable[tuple[Key, PointSpec]]
 ) -> None:

@@ -8,7 +8,7 @@ from bacbridge.config.positions import Key
 from bacbridge.config.source import Source, likely
 from bacbridge.config.synonyms import our_heading
 from bacbridge.errors import BadInput
-from bacbridge.site.crosschecks import check_against_points, check_virtual_devices
+from bacbridge.site.crosschecks import check_against_points, check_silence, check_virtual_devices
 from bacbridge.site.device import DeviceTable, StatusTable
 from bacbridge.site.links import BacnetIpTable, MstpTable, check_links
 from bacbridge.site.plcs.read import declared_names, read_plcs
@@ -17,6 +17,7 @@ from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.plcs.table import PlcTable
 from bacbridge.site.points.read import read_points
 from bacbridge.site.points.table import MapTable
+from bacbridge.site.slave import shortened, writable_by_slave
 from bacbridge.site.spec import Site
 
 VERSION = 1
@@ -55,6 +56,7 @@ def load_site(path: Path) -> Site:
     points = read_points(source, device, devices, placed.values())
     check_virtual_devices(source, device, placed.values())
     check_against_points(source, placed.values(), points)
+    check_silence(source, placed.values(), points)
     job_specs = jobs.finish(points) if jobs else None
 
     ports: list[tuple[Key, str, str]] = [((*at, "port"), plc.line.port, "a PLC line") for at, plc in placed.values()]
@@ -69,14 +71,15 @@ def load_site(path: Path) -> Site:
     if not (points or jobs or source.errors):
         source.warn((), "the site has no points. Add [[map]] tables, or give a [[plc]] a list with points.")
     source.raise_errors()
+    specs = tuple(point for _, point in points)
     return Site(
         path=path,
         device=device,
         mstp=mstp,
         bacnet_ip=bacnet_ip,
         status=status,
-        plcs=tuple(plcs.values()),
-        points=tuple(point for _, point in points),
+        plcs=shortened(tuple(plcs.values()), writable_by_slave(mstp, specs)),
+        points=specs,
         state_file=_state_file(path, device),
         warnings=tuple(sorted(source.warnings, key=lambda one: (one.file != source.name, one.file, one.line))),
         jobs=job_specs,

@@ -1,6 +1,7 @@
 """Everything that decides what a point's words mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from bacbridge.values.objects import OBJECT_TYPES, ObjectType
 from bacbridge.values.types import DATA_TYPES, DataType
@@ -52,7 +53,20 @@ class Conversion:
     def state_texts(self) -> tuple[str, ...]:
         return tuple(text for _, text in self.states)
 
+    def without_limits(self) -> Self:
+        return replace(self, min=None, max=None)
+
+    def converts_like(self, other: "Conversion") -> bool:
+        """Whether any reading gives both the same value."""
+        if [raw for raw, _ in self.states] != [raw for raw, _ in other.states]:
+            return False
+        return all(getattr(self, key) == getattr(other, key) for key in _DECODING_KEYS)
+
     @property
     def scale_is_read(self) -> bool:
         """Whether a write needs the unit of a fresh reading."""
         return self.device_scales or self.scale_address is not None
+
+
+# The limits only concern writes, and the texts of states are only names.
+_DECODING_KEYS = Conversion.__dataclass_fields__.keys() - {"min", "max", "write_bits", "states"}

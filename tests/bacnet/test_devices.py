@@ -26,7 +26,7 @@ class Meter(Target):
     def __init__(self):
         self.value, self.online, self.delay, self.writes, self._watches = 0, False, 0.01, [], {}
 
-    def watch(self, location, period, listener, max_age=None):
+    def watch(self, location, period, listener, max_age=None, shown=None):
         self._watches[listener] = location
         if self.online:
             asyncio.get_running_loop().call_soon(self.show, self.value)

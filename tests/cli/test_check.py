@@ -13,7 +13,7 @@ async def test_the_dvpscm52s_768_points_are_printed_with_their_plan():
     done = await bacbridge("check", DVPSCM52)
     assert (done.status, done.err) == (0, "")
     assert ["AV383", "AV383", "plc", "D766", "float32"] in [line.split()[:5] for line in done.out.splitlines()]
-    assert "A scan is 10 requests" in done.out
+    assert "A scan is 37 requests" in done.out
     report = json.loads((await bacbridge("check", DVPSCM52, "--json")).out)
     assert (report["ok"], len(report["points"]), report["plcs"][0]["requests"][0]["reads"]) == (True, 768, "M0-M254")
 

@@ -230,7 +230,7 @@ async def test_virtual_devices_keep_their_points_and_commands_apart(tmp_path):
 @on_fake_clock
 async def test_a_plc_is_followed_online_and_offline_through_reloads(tmp_path):
     plant, told = Plant(tmp_path), []
-    stop = plant.table.watch_online("ahu", told.append)
+    stop = plant.table.watch_ready("ahu", told.append)
     await asyncio.sleep(2)
     plant.load(plant.site.points)
     await plant.away()

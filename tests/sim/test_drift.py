@@ -73,3 +73,8 @@ async def test_a_point_shows_what_is_written_to_its_write_address():
 @on_fake_clock
 async def test_the_heartbeat_is_left_to_the_bridge():
     assert set(await Plant(point_table("AI0", "hr:0", type="uint16"), heartbeat="hr:0").values(5)) == {0}
+
+
+@on_fake_clock
+async def test_the_bit_that_jobs_wait_for_is_on_and_stays_on():
+    assert set(await Plant(point_table("BI0", "coil:7"), jobs_while="coil:7").values()) == {1}

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from bacbridge.plc.timing import frame_gap
+from bacbridge.protocols.timing import frame_gap
 from bacbridge.sim.bus import Bus
 from bacbridge.site.load import load_site
 

@@ -42,21 +42,17 @@ def _one_in(count: int) -> bool:
 
 
 @_breaks(Guarantee.VALUES, Station, "watch")
-def wrong_value(
-    self: Station, location: Location, period: float, listener: Listener, max_age: float | None = None
-) -> Callable[[], None]:
+def wrong_value(self: Station, location: Location, period: float, listener: Listener, *more: Any) -> Callable[[], None]:
     def hear(outcome: Reading | DeviceError) -> None:
         if isinstance(outcome, Reading) and not location.binary and _one_in(20):
             outcome = Reading(tuple(word ^ 1 for word in outcome.values))
         listener(outcome)
 
-    return _watch(self, location, period, hear, max_age)
+    return _watch(self, location, period, hear, *more)
 
 
 @_breaks(Guarantee.AGE, Station, "watch")
-def stale_value(
-    self: Station, location: Location, period: float, listener: Listener, max_age: float | None = None
-) -> Callable[[], None]:
+def stale_value(self: Station, location: Location, period: float, listener: Listener, *more: Any) -> Callable[[], None]:
     return _watch(self, location, period, lambda outcome: listener(outcome) if isinstance(outcome, Reading) else None)
 
 

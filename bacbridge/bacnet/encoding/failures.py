@@ -7,10 +7,13 @@ from bacbridge.bacnet.encoding.numbers import number
 
 
 class Error(Exception):
-    """The request was understood, and cannot be done. Class and code carry the standard's names."""
+    """The request was understood, and cannot be done. Class and code carry the standard's names.
 
-    def __init__(self, error_class: str, code: str) -> None:
-        super().__init__(f"{error_class}, {code}")
+    `why` is for the log alone.
+    """
+
+    def __init__(self, error_class: str, code: str, why: str = "") -> None:
+        super().__init__(f"{error_class}, {code}: {why}" if why else f"{error_class}, {code}")
         self.error_class = number(ErrorClass, error_class)
         self.code = number(ErrorCode, code)
 

@@ -13,6 +13,10 @@ BOOLEAN, UNSIGNED, SIGNED, REAL, DOUBLE, OCTETS, TEXT, BITS, ENUMERATED = range(
 IDENTIFIER = 12
 APPLICATION, CONTEXT, OPENING, CLOSING = range(4)
 NULL = b"\x00"
+DATATYPE_NAMES = (  # by application tag
+    *("NULL", "a Boolean", "an Unsigned", "a signed Integer", "a Real", "a Double", "an OctetString"),
+    *("a CharacterString", "a BitString", "an Enumerated", "a Date", "a Time", "an ObjectIdentifier"),
+)
 
 _CHARACTER_SETS = {0: "utf-8", 3: "utf-32-be", 4: "utf-16-be", 5: "latin-1"}
 _IS_CONTEXT, _LENGTH_FOLLOWS, _OPENS, _CLOSES, _NUMBER_FOLLOWS = 8, 5, 6, 7, 15

@@ -9,7 +9,7 @@ from bacbridge.bacnet.client import notation
 from bacbridge.bacnet.objects.database import Database, Surroundings
 from bacbridge.bacnet.objects.properties import Object, Property, property_number
 from bacbridge.errors import DeviceError, NoReply
-from bacbridge.memory.location import Location, Reading
+from bacbridge.memory.location import Location, Reading, Shown
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.points.target import Target
@@ -26,6 +26,7 @@ class _Absent(Target):
         period: float,
         listener: Callable[[Reading | DeviceError], None],
         max_age: float | None = None,
+        shown: Shown | None = None,
     ) -> Callable[[], None]:
         return lambda: None
 

@@ -30,6 +30,10 @@ _NUMBERS = {quality: number(Reliability, name) for quality, name in RELIABILITIE
 # In alarm, fault, overridden and out of service, by the number that they make.
 FLAGS = [tags.bits(4, [bit for bit in range(4) if flags & 8 >> bit]) for flags in range(16)]
 _PRIMITIVE_VALUE_TYPES = range(39, 51)  # of which the standard requires least
+_NULL_CAME = (
+    'NULL came, which releases a command. A point with access = "commandable" accepts it, '
+    "and with protocol_revision = 24 any point acknowledges it and changes nothing."
+)
 
 
 def identifier_of(spec: PointSpec) -> int:
@@ -75,6 +79,8 @@ class PointObject(Object):
         return float(self._state.point_setting(self.point.spec, "cov_increment"))
 
     def value_write(self, write: Write) -> ValueWrite:
+        if write.value == tags.NULL:
+            raise Error("property", "invalid-data-type", _NULL_CAME)
         return ValueWrite(self.point, self.codec.decode(write), write.priority)
 
     def value_write_or_null(self, write: Write) -> ValueWrite | None:

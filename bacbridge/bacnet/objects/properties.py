@@ -38,11 +38,19 @@ class Write(NamedTuple):
     def content(self, datatype: int, sizes: range) -> bytes:
         """The octets of the value, which must be a single one of this datatype."""
         reader = tags.Reader(self.value)
+        came = "no value"
         if reader.more:
             kind, found, content = reader.tag()
-            if (kind, found) == (tags.APPLICATION, datatype) and len(content) in sizes and not reader.more:
+            if kind != tags.APPLICATION or found >= len(tags.DATATYPE_NAMES) or reader.more:
+                came = "a list or a constructed value"
+            elif found != datatype:
+                came = tags.DATATYPE_NAMES[found]
+            elif len(content) not in sizes:
+                came = f"a value of {len(content)} octets"
+            else:
                 return content
-        raise Error("property", "invalid-data-type")
+        why = f"{came} came, and only {tags.DATATYPE_NAMES[datatype]} is accepted. Have the client send that."
+        raise Error("property", "invalid-data-type", why)
 
     def whole_number(self, datatype: int) -> int:
         return int.from_bytes(self.content(datatype, range(1, 9)))

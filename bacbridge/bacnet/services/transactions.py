@@ -11,6 +11,7 @@ from bacbridge.bacnet.services import writes
 from bacbridge.bacnet.services.refusals import NOT_A_WRITER, Refusals
 from bacbridge.bacnet.services.request import Request
 from bacbridge.bacnet.services.writes import Change, Writes
+from bacbridge.mstp.timing import T_REPLY_DELAY
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,10 @@ RESERVE = 4
 MAX_REMEMBERED = 1024
 REMEMBER = 20.0  # seconds from a write's end, which covers a client's retries
 POSTPONE_AFTER = 0.05  # the whole trunk waits until we answer or postpone
+_TOO_LATE = (
+    "write by %s: it took %.0f ms, too long for a slave to answer, so the client has to ask again. "
+    "If the PLC is slow, lower `read_words` or raise its baud rate."
+)
 
 _Key = tuple[Writes, Peer, int]  # the device, the client and its invoke id
 
@@ -116,8 +121,10 @@ class Transactions:
         write.ended, self._done[key] = self._loop.time(), self._under_way.pop(key)
         if failed and not device.online:
             write.request.ignore()
-        else:
-            _answer(write, answer)
+            return
+        _answer(write, answer)
+        if not request.port.initiates and write.request is request and write.ended - arrived > T_REPLY_DELAY:
+            log.warning(_TOO_LATE, request.peer, 1000 * (write.ended - arrived))
 
 
 def _answer(write: _Write, answer: bytes) -> None:

@@ -102,7 +102,7 @@ class Writes:
 
     def __init__(self, database: Database, written: Callable[[PointObject], None]) -> None:
         self._database, self._written = database, written
-        self.online = True  # a virtual device is silent while its PLC is not
+        self.online = False  # as its device is
 
     def plcs(self, changes: list[Change]) -> set[str]:
         """The PLCs whose points these are. The other objects count as one more, with no name."""

@@ -11,9 +11,11 @@ from bacbridge.jobs.control.port import GROUP_DONE, Port
 from bacbridge.jobs.control.raw import RawRequest
 from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.job import GRACE, Fault, Job, JobState, Spawn, state_of
+from bacbridge.jobs.run_bits import RunBits
 from bacbridge.site.jobs.spec import ControlSpec
 
 MODEL = 0x4042  # DVPSCM52
+_ALWAYS_CLEAR = (12, 19)  # among the module's error registers, with nothing for a bridge to report
 _SUMMARY = {0x02: (13, 14), 0x04: (17, 18), 0x08: (15, 16)}
 
 
@@ -32,8 +34,10 @@ class Control(Job):
         self._ports = [Port(com, spec, self._block, devices, spawn, self._wake) for com in range(len(spec.coms))]
         self._raw = RawRequest(spec.coms, self._block, devices, self._raw_done)
         self._fault = Fault(f"reaching the control registers at {spec.device} {spec.block.text}")
+        self._run_bits = RunBits(devices, [spec.device])
 
     async def open(self) -> None:
+        self._on_close.enter_context(self._run_bits.watch(self._wake.set))
         for port in self._ports:
             await port.open()
         self.start(self._poll())
@@ -54,7 +58,7 @@ class Control(Job):
     async def _poll(self) -> None:
         while True:
             self._wake.clear()
-            await self.finish(self._look(running=True))
+            await self.finish(self._look(running=self._run_bits.on))
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._spec.poll):
                     await self._wake.wait()
@@ -72,11 +76,14 @@ class Control(Job):
     async def _serve(self, running: bool) -> None:
         """Results are written before the trigger is cleared, so the PLC program finds them when it sees that."""
         held = await self._block.poll()
-        for port in self._ports if running else ():
-            await port.obey(held)
+        for port in self._ports:
+            if running:
+                await port.obey(held)
+            else:
+                port.halt()
         await self._raw.serve(running)
         done = [(port, trigger) for port in self._ports for trigger in port.done()]
-        wanted = {0: MODEL, 1: firmware(), 10: int(running)}
+        wanted = {0: MODEL, 1: firmware(), 10: int(running), **dict.fromkeys(_ALWAYS_CLEAR, 0)}
         for port in self._ports:
             wanted |= port.outputs()
         if self._spec.cr26_is_group_done:

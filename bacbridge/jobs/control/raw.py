@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from bacbridge.errors import DeviceError, Refused
 from bacbridge.jobs.control.block import Block
-from bacbridge.jobs.devices import Devices, deadline_for
+from bacbridge.jobs.devices import Devices, deadline_for, forward
 from bacbridge.jobs.server.frames import LONGEST_PDU
 from bacbridge.plc.station import Station
 from bacbridge.protocols.registry import PROTOCOLS
@@ -61,7 +61,7 @@ class RawRequest:
             with self._station(com, request) as station:
                 deadline = deadline_for(station)
                 async with self._devices.client_turn(station, deadline):
-                    reply = await station.forward(request[1:], deadline=deadline)
+                    reply = await forward(station, request[1:], deadline)
         except DeviceError as error:
             log.warning("%s failed: %s", what, error)
             if com in range(len(self._coms)):

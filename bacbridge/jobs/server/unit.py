@@ -5,13 +5,13 @@ import logging
 import struct
 
 from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
-from bacbridge.jobs.devices import Devices, deadline_for
+from bacbridge.jobs.devices import Devices, deadline_for, forward
 from bacbridge.jobs.server.frames import pdu_size
 from bacbridge.jobs.writes import brief
 from bacbridge.memory.location import Location, Span
 from bacbridge.protocols.base import pack_bits
 from bacbridge.protocols.modbus.description import SPACES
-from bacbridge.protocols.modbus.pdu import written_by
+from bacbridge.protocols.modbus.pdu import READS, read_by, written_by
 from bacbridge.site.jobs.device_address import DeviceAddress
 from bacbridge.site.jobs.spec import AreaMapping, UnitSpec
 
@@ -19,7 +19,6 @@ log = logging.getLogger(__name__)
 
 FUNCTION, ADDRESS, VALUE, FAILURE, BUSY, NO_PATH, NO_RESPONSE = 0x01, 0x02, 0x03, 0x04, 0x06, 0x0A, 0x0B
 
-_READS = {1: "coil", 2: "di", 3: "hr", 4: "ir"}
 _CODES = {
     Cause.UNSUPPORTED: FUNCTION,
     Cause.ADDRESS: ADDRESS,
@@ -55,18 +54,18 @@ class Unit:
             return self.refuse(pdu, client, error.code, str(error))
         except DeviceError as error:
             return self.refuse(pdu, client, self._code(error), str(error))
-        if pdu[0] not in _READS:
+        if pdu[0] not in READS:
             log.info("write by Modbus client %s: %s", client, self._describe(pdu))
         return reply
 
     def refuse(self, pdu: bytes, client: str, code: int, why: str) -> bytes:
-        if pdu[0] not in _READS:
+        if pdu[0] not in READS:
             log.warning("write by Modbus client %s: %s failed: %s", client, self._describe(pdu), why)
         return exception(pdu, code)
 
     async def _carry_out(self, pdu: bytes, deadline: float) -> bytes:
         function, mappings = pdu[0], self.spec.mappings
-        if self.spec.read_only and function not in _READS:
+        if self.spec.read_only and function not in READS:
             raise _Exception(FUNCTION, "the server is read-only")
         if not 0 < function < 0x80 or (mappings is not None and pdu_size(pdu) is None):
             raise _Exception(FUNCTION, "the device has no such function")
@@ -75,7 +74,7 @@ class Unit:
         if mappings is None or span is None:
             assert station is not None
             async with self._devices.client_turn(station, deadline):
-                return await station.forward(pdu, deadline=deadline)
+                return await forward(station, pdu, deadline)
         address = DeviceAddress(self.spec.device, _translate(mappings, span, writing=bool(values)))
         async with self._devices.client_turn(station, deadline):
             if values:
@@ -110,11 +109,12 @@ def _understand(pdu: bytes) -> tuple[Span, tuple[int, ...]]:
     """What a common function addresses, and the values if it writes. A PLC might confirm a malformed write."""
     if len(pdu) != pdu_size(pdu):
         raise _Exception(VALUE, "the request has the wrong length")
-    change = (Span(_READS[pdu[0]], *struct.unpack(">HH", pdu[1:])), ()) if pdu[0] in _READS else written_by(pdu)
+    read = read_by(pdu)
+    change = (read, ()) if read else written_by(pdu)
     if change is None:
         raise _Exception(VALUE, "the data does not fit the function")
     span, space = change[0], SPACES[change[0].space]
-    if not 1 <= span.size <= (space.most_read if pdu[0] in _READS else space.most_written):
+    if not 1 <= span.size <= (space.most_read if pdu[0] in READS else space.most_written):
         raise _Exception(VALUE, "Modbus does not allow that count")
     if span.end > space.size:
         raise _Exception(ADDRESS, "it runs past the last address")

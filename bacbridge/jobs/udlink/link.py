@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from bacbridge.errors import DeviceError, NoReply, PortError
 from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.job import Fault, Job, JobState, Spawn, acquire, periodically, state_of
+from bacbridge.jobs.run_bits import RunBits
 from bacbridge.jobs.trigger import Trigger
 from bacbridge.jobs.udlink.reader import ReplyError
 from bacbridge.jobs.udlink.registers import Online, Registers
 from bacbridge.jobs.udlink.requester import BadReply, LateReply, Requester
 from bacbridge.jobs.udlink.run import Run
 from bacbridge.jobs.udlink.variables import Variables
-from bacbridge.memory.location import ONLINE, Location, Reading
+from bacbridge.memory.location import ONLINE, Location, Reading, Shown
 from bacbridge.plc.line import Line
 from bacbridge.points.target import Target
 from bacbridge.site.jobs.udlink.registers import numbers
@@ -41,17 +42,30 @@ class Link(Job, Target):
         self._answered: set[tuple[int, int]] = set()
         self._missed: list[tuple[int, int]] = []
         self._closed = False
+        self._run_bits = RunBits(devices, [spec.registers])  # of the sequences
         own = spec.groups if spec.registers == spec.name else ()
         self._stores = {g.number: numbers(address for one in g.commands for address in one.stored) for g in own}
         self._sends = {g.number: numbers(address for one in g.commands for address in one.sent) for g in own}
         self._registers = Registers(spec.name, set[int]().union(*self._stores.values()))
+
+    @property
+    def place(self) -> object:
+        return self.spec.layout
+
+    def take_over(self, old: "Link") -> None:
+        """Before any use: keep the registers of the link that a reload replaces, at the same place."""
+        self._registers, self._online = old._registers, old._online
 
     async def open(self) -> None:
         spec = self.spec
         for group in spec.groups:
             if group.trigger:
                 action = functools.partial(self.run, group.number)
-                self.start(Trigger(self._devices, group.trigger, f"{spec.name} {group}", action).serve(self, spec.poll))
+                run_bits = RunBits(self._devices, [spec.registers, group.trigger.device])
+                self._on_close.enter_context(run_bits.watch())
+                trigger = Trigger(self._devices, group.trigger, f"{spec.name} {group}", action, run_bits)
+                self.start(trigger.serve(self, spec.poll))
+        self._on_close.enter_context(self._run_bits.watch())
         for sequence in () if spec.controlled else spec.sequences:
             self.start(self.repeat(sequence, sequence.times))
         if settings := set[int]().union(*self._sends.values()).difference(*self._stores.values()):
@@ -76,6 +90,7 @@ class Link(Job, Target):
         try:
             async for _ in periodically(sequence.every):
                 for number, on_error in sequence.steps:
+                    await self._run_bits.until_on()
                     if not await self.run(number, routine=True) and on_error:
                         await self.run(on_error, routine=True)
                 if (rounds := rounds + 1) == times:
@@ -101,7 +116,9 @@ class Link(Job, Target):
         period: float,
         listener: Callable[[Reading | DeviceError], None],
         max_age: float | None = None,
+        shown: Shown | None = None,
     ) -> Callable[[], None]:
+        """What is `shown` needs no care: the registers still have it, with its age."""
         if location == ONLINE:
             return self._online.watch(listener)
         return self._registers.watch(location, listener, max_age)

@@ -12,9 +12,9 @@ from bacbridge.jobs.udlink.reader import Reader, ReplyError
 from bacbridge.plc.line import Line, Outcome
 from bacbridge.plc.pace import PATIENT, USUAL_WAIT, Patience
 from bacbridge.plc.task import Urgency
-from bacbridge.plc.timing import LEAST_GAP
 from bacbridge.plc.unasked import overhear
 from bacbridge.protocols.exchange import Exchange
+from bacbridge.protocols.timing import LEAST_GAP
 from bacbridge.site.jobs.udlink.spec import CommandSpec, LinkSpec
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 5.0
@@ -104,7 +104,9 @@ class Requester:
 
     def _patience(self, deadline: float | None) -> Patience:
         """A silence gives way to another station's write, unless somebody's write to a live device is at stake."""
-        return PATIENT if deadline and self._answering else Patience(max(2 * self._slowest, USUAL_WAIT), True)
+        if deadline and self._answering:
+            return PATIENT
+        return Patience(max(2 * self._slowest, USUAL_WAIT), True, least=self._slowest if self._answering else 0.0)
 
     async def _wait_for_late_reply(self, asked: tuple[CommandSpec, bytes], deadline: float | None) -> bool:
         """A reply does not name its request, so only a repeat may follow a command that is still unanswered."""

@@ -8,6 +8,7 @@ from bacbridge.protocols.base import unpack_bits
 
 READS, WRITES = (1, 2, 3, 4), (5, 6, 15, 16)
 ECHO_TEST = bytes.fromhex("08 0000")  # its data comes back
+_READ_SPACES = {1: "coil", 2: "di", 3: "hr", 4: "ir"}
 
 
 class Expected(NamedTuple):
@@ -48,6 +49,13 @@ def reply_size(start: bytes) -> int | None:
 
 def may_write(request: bytes) -> bool:
     return request[0] not in READS and not request.startswith(ECHO_TEST)
+
+
+def read_by(request: bytes) -> Span | None:
+    """What a well-formed request with function 01 to 04 reads."""
+    if len(request) != 5 or request[0] not in READS:
+        return None
+    return Span(_READ_SPACES[request[0]], *struct.unpack(">HH", request[1:]))
 
 
 def written_by(request: bytes) -> tuple[Span, tuple[int, ...]] | None:

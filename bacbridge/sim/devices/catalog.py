@@ -79,11 +79,12 @@ def _as_its_profile_says(plc: PlcSpec) -> Device:
     if plc.family != "modbus":
         return Device(blocks)
     device = Device(blocks + [gap for table in plcs.whole_modbus_tables() for gap in _gaps(table, blocks)])
+    memory = plc.memory.unshortened()
     device.modbus = ModbusHabits(
-        read_words=plc.memory.read_limit("hr"),
-        write_words=plc.memory.write_limit("hr"),
-        read_bits=plc.memory.read_limit("coil"),
-        write_bits=plc.memory.write_limit("coil"),
+        read_words=memory.read_limit("hr"),
+        write_words=memory.write_limit("hr"),
+        read_bits=memory.read_limit("coil"),
+        write_bits=memory.write_limit("coil"),
     )
     return device
 

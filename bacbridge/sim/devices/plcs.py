@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bacbridge.sim.devices.base import Block, Device, ModbusHabits, Why
+from bacbridge.sim.devices.base import Block, Cell, Device, ModbusHabits, Why
 
 # A 32-bit counter n is the cells 2n (low word) and 2n + 1 of its area.
 
@@ -46,6 +46,8 @@ def delta_dvp(protocol: str) -> Device:
         codes={Why.CHECKSUM: 0x07, Why.FORMAT: 0x07},
         ignores_bad_coil_values=True,
     )
+    for running in (1000, 1072):  # it is in RUN
+        device.put(Cell("M", running), 1)
     device.rest = 0.010 if protocol == "modbus-rtu" else 0.0
     return device
 

@@ -16,7 +16,7 @@ from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.site.plcs.placing import memory_of, place_regions
 from bacbridge.site.plcs.profiles import Profiles, check_addresses
 from bacbridge.site.plcs.sharing import Lines
-from bacbridge.site.plcs.signals import read_signals
+from bacbridge.site.plcs.signals import read_jobs_while, read_signals
 from bacbridge.site.plcs.spec import LineSpec, PlcSpec
 from bacbridge.site.plcs.stations import EVERY_STATION, PLACEHOLDER, named, stations_of
 from bacbridge.site.plcs.table import LAST_INSTANCE, OPTION_KEYS, PlcTable
@@ -110,6 +110,8 @@ class _Reader:
             heartbeat=heartbeat,
             bms_alive=bms_alive,
             bms_timeout=table.bms_timeout,
+            jobs_while=read_jobs_while(self._source, place, table, memory),
+            when_offline=table.when_offline or ("fault" if table.device_instance is None else "silent"),
             device_instance=table.device_instance,
             points=table.points,
             instance_offset=table.instance_offset,

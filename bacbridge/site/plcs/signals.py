@@ -1,4 +1,4 @@
-"""`heartbeat` and `bms_alive`: where the bridge tells a PLC's program that it, and the BMS, are alive."""
+"""The signals between the bridge and a PLC's program: `heartbeat`, `bms_alive` and `jobs_while`."""
 
 from bacbridge.config.positions import Key
 from bacbridge.config.source import Source
@@ -24,6 +24,20 @@ def read_signals(source: Source, place: Key, table: PlcTable, memory: Memory) ->
     if "bms_timeout" in table.model_fields_set and "bms_alive" not in source.data["plc"][place[1]]:
         source.error((*place, "bms_timeout"), "bms_timeout needs bms_alive. Add that, or remove it.")
     return found
+
+
+def read_jobs_while(source: Source, place: Key, table: PlcTable, memory: Memory) -> Location | None:
+    """The bit that lets the PLC's jobs run."""
+    if table.jobs_while is None:
+        return None
+    try:
+        location = memory.location(table.jobs_while, binary=True)
+        if not (location.binary and location.readable):
+            raise BadAddress("it needs a bit that can be read. Use a relay, a coil or one bit of a word")
+    except BadAddress as error:
+        source.error((*place, "jobs_while"), f'jobs_while = "{table.jobs_while}": {error}')
+        return None
+    return location
 
 
 def _locate(memory: Memory, text: str, needs_bit: bool) -> Location:

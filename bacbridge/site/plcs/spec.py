@@ -1,5 +1,6 @@
 """A PLC and its line: checked, with every default filled in."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from bacbridge.memory.profile import Profile
 from bacbridge.protocols.peer import LineSpec as LineSpec
 from bacbridge.protocols.peer import Peer
 from bacbridge.protocols.registry import PROTOCOLS
-from bacbridge.site.plcs.table import BMS_TIMEOUT, WRITE_TIMEOUT
+from bacbridge.site.plcs.table import BMS_TIMEOUT, WRITE_TIMEOUT, WhenOffline
 
 ANSWER_TIME = 0.3  # of a write's time: to get the token and answer the client
 
@@ -29,12 +30,20 @@ class PlcSpec(Peer):
     heartbeat: Location | None = None
     bms_alive: Location | None = None
     bms_timeout: float = BMS_TIMEOUT
+    jobs_while: Location | None = None
+    when_offline: WhenOffline = "fault"
     device_instance: int | None = None  # if set, it is a virtual BACnet device
     points: str | None = None  # a point list's path, or "profile"
     instance_offset: int = 0
     instance_step: int = 0
     profile_path: Path = Path()
     given: frozenset[str] = frozenset()  # the keys that its table holds
+    longest_turn: float = math.inf  # on its line, so that an MS/TP slave's write still fits behind it
+
+    @property
+    def home(self) -> str:
+        """Where the device is. Part of the state file's format."""
+        return f"{self.line.port} station {self.station}"
 
     @property
     def orders(self) -> Orders:

@@ -15,6 +15,7 @@ BMS_TIMEOUT = 60.0
 LAST_INSTANCE = 4194302
 
 Instance = Annotated[int, Field(ge=0, le=LAST_INSTANCE)]
+WhenOffline = Literal["fault", "silent"]
 
 OPTION_KEYS: dict[str, Any] = {
     key: (field.annotation, field) for each in PROTOCOLS.values() for key, field in each.options.model_fields.items()
@@ -59,6 +60,10 @@ class PlcTable(AllOptions, Limits):
     bms_timeout: float = Field(
         BMS_TIMEOUT, ge=1, le=86400, description="Seconds without a request that clear bms_alive"
     )
+    when_offline: Annotated[WhenOffline, Folded] | None = Field(
+        None, description="Whether its BACnet device answers with faults meanwhile, or not at all"
+    )
+    jobs_while: Name | None = Field(None, description="A bit that must be on for the jobs that use this PLC to run")
     device_instance: Instance | None = Field(
         None, description="Makes it a BACnet device of its own. With several stations, the station is added"
     )

@@ -24,10 +24,6 @@ class Mapped(NamedTuple):
     point: PointSpec
 
 
-def home_of(plc: PlcSpec) -> str:
-    return f"{plc.line.port} station {plc.station}"
-
-
 def points_of(entry: Entry, plc: PlcSpec) -> list[Mapped]:
     """Reports the entry's first mistake, and gives the points before it."""
     mapped: list[Mapped] = []
@@ -46,6 +42,8 @@ def _points(entry: Entry, plc: PlcSpec) -> Iterator[PointSpec]:
     conversion = Conversion(**{key: settings[key] for key in settings.keys() & _CONVERSION})
     scale = places.scale_register(conversion.scale_address) if conversion.scale_address else None
     settings["relinquish_default"] = _relinquish_default(entry, conversion)
+    if table.on_release == "previous":
+        settings |= {"on_release": "previous", "has_default": table.relinquish_default is not None}
     for index in range(table.count):
         location, write_location = places.locations(index, conversion)
         access = places.access(write_location)
@@ -61,7 +59,7 @@ def _points(entry: Entry, plc: PlcSpec) -> Iterator[PointSpec]:
             typed_address=sys.intern(table.address + (f" (point {index + 1} of {table.count})" if index else "")),
             read_location=location.followed_by(scale) if scale else location,
             write_location=write_location,
-            home=sys.intern(home_of(plc)),
+            home=sys.intern(plc.home),
             **(_unwritten(entry, settings, location.text) if access["access"] == "read-only" else settings),
             **access,
         )
@@ -113,14 +111,25 @@ def _check_writable(entry: Entry, point: PointSpec) -> None:
                 state = ("inactive", "active")[value]
                 entry.warn(key, f"{point.object} has no {key}, so writing {state} writes {value}. Add {key}.")
     if point.access == "commandable":
-        why = f"{point.object} needs a relinquish_default that fits"
-        _check_fit(point, point.relinquish_default, "relinquish_default", why)
-        if entry.table.relinquish_default is None and not point.pulse:
-            default = f'"{point.state_texts[0]}"' if point.states else 0
-            entry.source.warn(
-                entry.place,
-                f"{point.object} has no relinquish_default, so releasing its last command writes {default}.",
-            )
+        _check_release(entry, point)
+
+
+def _check_release(entry: Entry, point: PointSpec) -> None:
+    if point.on_release == "previous":
+        if point.write_only:
+            raise Mistake("on_release", "a write-only point is never read, so it has no previous value. Remove one.")
+        if point.pulse:
+            raise Mistake("on_release", "a point with a pulse rests at inactive. Remove on_release.")
+    if not point.has_default:
+        return
+    why = f"{point.object} needs a relinquish_default that fits"
+    _check_fit(point, point.relinquish_default, "relinquish_default", why)
+    if entry.table.relinquish_default is None and not point.pulse:
+        default = f'"{point.state_texts[0]}"' if point.states else 0
+        entry.source.warn(
+            entry.place,
+            f"{point.object} has no relinquish_default, so releasing its last command writes {default}.",
+        )
 
 
 def _check_fit(point: PointSpec, value: float, key: str, message: str) -> None:

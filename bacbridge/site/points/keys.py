@@ -12,6 +12,7 @@ from bacbridge.values.types import DATA_TYPES
 from bacbridge.values.units import find_unit
 
 WRITING_KEYS = ("write_address", "pulse", "refresh")
+COMMANDING_KEYS = ("relinquish_default", "on_release")
 
 _CONFLICTS = {
     ("pulse", "refresh"): "a pulse is never repeated",
@@ -87,8 +88,9 @@ def _values(table: MapTable) -> Iterator[tuple[str, str]]:
     if table.min is not None and table.max is not None and table.min > table.max:
         yield "min", f"min ({table.min:g}) is above max ({table.max:g})."
     commandable = "commandable" in (table.access, kind.access[0])
-    if table.relinquish_default is not None and kind.writable and not commandable:
-        yield "relinquish_default", 'relinquish_default needs access = "commandable".'
+    for key in COMMANDING_KEYS:
+        if getattr(table, key) is not None and kind.writable and not commandable:
+            yield key, f'{key} needs access = "commandable".'
     if table.units is not None:
         try:
             find_unit(table.units)

@@ -8,6 +8,7 @@ from bacbridge.values.conversion import Conversion
 from bacbridge.values.objects import Family
 
 Access = Literal["read-only", "read-write", "commandable", "write-only"]
+OnRelease = Literal["default", "previous"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -29,6 +30,8 @@ class PointSpec(Conversion):
     pulse: float | None = None
     refresh: float | None = None
     relinquish_default: float = 0.0
+    on_release: OnRelease = "default"
+    has_default: bool = True  # with "previous", `relinquish_default` is written only if the site gives it
     units: str = "no-units"
     unit_code: int = 95
     cov_increment: float = 0.0
@@ -38,6 +41,14 @@ class PointSpec(Conversion):
     @property
     def object(self) -> str:
         return f"{self.kind}{self.instance}"
+
+    def reads_like(self, other: "PointSpec") -> bool:
+        """Whether, in one device, both show the same value: they read the same place, and convert it alike."""
+        return (
+            self.write_only == other.write_only
+            and self.read_location.is_at(other.read_location)
+            and self.converts_like(other)
+        )
 
     @property
     def destination(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bacbridge.site.device import LAST_INSTANCE
 from bacbridge.site.plcs.spec import PlcSpec
-from bacbridge.site.points.block import Mapped, home_of
+from bacbridge.site.points.block import Mapped
 from bacbridge.site.points.spec import PointSpec
 
 LONGEST_NAME = 200  # octets
@@ -14,7 +14,7 @@ LONGEST_NAME = 200  # octets
 def on_station(listed: Sequence[Mapped], plc: PlcSpec) -> list[PointSpec]:
     shares_device = plc.device_instance is None
     shift = plc.instance_offset + plc.station * plc.instance_step if shares_device else 0
-    prefix, home = f"{plc.name} " if shares_device else "", home_of(plc)
+    prefix, home = f"{plc.name} " if shares_device else "", plc.home
     return [
         replace(
             point,

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from bacbridge.config.fields import Folded, MaxAge, Name, Period, Real, Table, Text, WordOrder
 from bacbridge.config.orders import AnyWordOrder
-from bacbridge.site.points.spec import Access
+from bacbridge.site.points.spec import Access, OnRelease
 from bacbridge.values import keys
 from bacbridge.values.objects import OBJECT_TYPES, ObjectType
 
@@ -51,6 +51,9 @@ class MapTable(Table):
     cov_increment: keys.Increment | None = Field(None, description="The least change that is notified")
     relinquish_default: Real | bool | Name | None = Field(
         None, description="What a commandable point is given when its last command is released"
+    )
+    on_release: Annotated[OnRelease, Folded] | None = Field(
+        None, description='"previous" gives back what the PLC held before the first command'
     )
     invert: bool | None = Field(None, description="Active when the bit is 0")
     active_text: keys.StateText | None = Field(None, description='What active means, such as "Run"')

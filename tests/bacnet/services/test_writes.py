@@ -321,3 +321,28 @@ async def test_values_keep_their_place_among_other_properties(tmp_path):
     changes = f"0955 2e {real(1)} 2f 0951 2e 11 2f 0955 2e {real(2)} 2f"
     assert await device.ask_and_wait(f"10 0c{AV1} 1e {changes} 1f") == "2010"
     assert (device.holds(0), device.read(AV1)) == (1, real(2))
+
+
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [
+        ("00", ["NULL came", 'access = "commandable"', "protocol_revision = 24"]),
+        ("2105", ["an Unsigned came, and only a Real is accepted"]),
+        ("43000000", ["a value of 3 octets came"]),
+        (real(1) + real(2), ["a list or a constructed value came"]),
+    ],
+)
+@on_fake_clock
+async def test_the_log_says_what_came_and_what_would_be_accepted(tmp_path, caplog, value, words):
+    device = await Device.polled(tmp_path)
+    assert await device.write(AV1, value) == "500f91029109"
+    assert [word for word in words if word not in caplog.text] == []
+
+
+@pytest.mark.parametrize(("mac", "delay", "logged"), [(247, 0.3, True), (247, 0.01, False), (3, 0.3, False)])
+@on_fake_clock
+async def test_a_write_that_was_too_slow_for_a_slave_is_logged(tmp_path, caplog, mac, delay, logged):
+    device = await Device.polled(tmp_path, mac=mac)
+    device.plc.delay = lambda request: delay if request[1] == 16 else 0.01
+    await device.write(AV1, real(5))
+    assert ("too long for a slave to answer" in caplog.text) == logged

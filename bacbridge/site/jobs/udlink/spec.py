@@ -108,6 +108,13 @@ class LinkSpec:
         return [command for group in self.groups for command in group.commands]
 
     @property
+    def layout(self) -> tuple[object, ...]:
+        """All that decides what its registers hold: everything but its line's settings and its timing."""
+        packets = [(one.send, one.receive, one.on_success, one.on_failure) for one in self.commands]
+        steps = [sequence.steps for sequence in self.sequences]
+        return self.name, self.line.port, self.registers, self.controlled, tuple(packets), tuple(steps)
+
+    @property
     def uses(self) -> set[str]:
         bases = [segment.base for command in self.commands for segment in command.send + command.receive]
         addresses = [*bases, *(group.trigger for group in self.groups)]

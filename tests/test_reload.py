@@ -1,0 +1,124 @@
+"""A reload keeps a point's value and quality, unless its place or conversion has changed."""
+
+import asyncio
+
+import pytest
+
+from bacbridge.points.quality import Quality
+from bacbridge.points.writes import write_value
+from tests.bacnet.live import on_loopback
+from tests.clock import now, on_fake_clock
+from tests.jobs.rig import MAPPINGS, rig_of
+from tests.sites import plc_table, point_table
+
+GOOD = Quality.GOOD
+LINK = on_loopback()
+
+
+@pytest.fixture(autouse=True)
+def ages_on_the_fake_clock(monkeypatch):
+    monkeypatch.setattr("bacbridge.points.point.monotonic", now)
+
+
+def site(plc=None, address="D0", **keys):
+    point = point_table("AV0", address, **{"type": "int16", **keys})
+    return LINK + plc_table(**plc or {}) + point + point_table("BI0", "@online") + point_table("BV1", "D1.3")
+
+
+def started(folder, text):
+    rig = rig_of(folder, text)
+    rig.put("ahu", "D", 0, 215, 8)
+    return rig.running()
+
+
+async def seen_through(rig, text, seconds=3.0):
+    """All that AV0, BI0 and BV1 show from a reload on."""
+    await rig.bridge.reload(rig.load(text))
+    seen, end = set(), now() + seconds
+    while now() < end:
+        points = rig.point(0), rig.point(0, "BI"), rig.point(1, "BV")
+        seen.add(tuple((point.value, point.quality) for point in points))
+        await asyncio.sleep(0.005)
+    return seen
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        site(name="Supply"),
+        site(units="degrees-celsius", description="Flow", min=0, max=500, poll=5, cov_increment=1),
+        site(access="commandable", relinquish_default=0),
+        site(access="read-only"),
+        site(address="hr:0x1000"),
+        site({"timeout": 0.9}),
+        site({"retries": 3, "echo": False}),
+        site({"name": "renamed"}),
+    ],
+    ids=range(8),
+)
+@on_fake_clock
+async def test_values_stay(tmp_path, changed):
+    async with started(tmp_path, site()) as rig:
+        await asyncio.sleep(3)
+        assert await seen_through(rig, changed) == {((215, GOOD), (1, GOOD), (1, GOOD))}
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [site(address="D2"), site(scale=0.1), site(offset=1), site(type="uint32"), site({"station": 2})],
+    ids=range(5),
+)
+@on_fake_clock
+async def test_the_old_value_is_not_shown_for_another_place_or_conversion(tmp_path, changed):
+    async with started(tmp_path, site()) as rig:
+        await asyncio.sleep(3)
+        assert 215 not in {points[0][0] for points in await seen_through(rig, changed)}
+
+
+@on_fake_clock
+async def test_a_fault_stays_with_its_last_value(tmp_path):
+    async with started(tmp_path, site()) as rig:
+        await asyncio.sleep(3)
+        rig.drop("ahu").dead = True
+        await asyncio.sleep(5)
+        seen = await seen_through(rig, site({"timeout": 0.9}, name="Supply"))
+        assert seen == {((215, Quality.SILENT), (0, GOOD), (1, Quality.SILENT))}
+
+
+@pytest.mark.parametrize("timeout", [30, 29])
+@on_fake_clock
+async def test_a_kept_value_goes_stale_when_it_would_have(tmp_path, timeout):
+    async with started(tmp_path, site({"timeout": 30, "max_age": 5})) as rig:
+        await asyncio.sleep(3)
+        rig.drop("ahu").dead, read_at = True, rig.point(0).updated
+        for number in range(100):
+            if rig.point(0).quality is GOOD:
+                await rig.bridge.reload(rig.load(site({"timeout": timeout, "max_age": 5}, name=f"Name {number}")))
+                await asyncio.sleep(0.1)
+        assert "stale" in rig.point(0).fault
+        assert now() - read_at == pytest.approx(5, abs=0.2)
+
+
+@on_fake_clock
+async def test_a_write_before_the_first_poll_is_shown(tmp_path):
+    async with started(tmp_path, site()) as rig:
+        await asyncio.sleep(3)
+        await rig.bridge.reload(rig.load(site({"timeout": 0.9})))
+        await write_value(rig.point(0), 7, source="a test")
+        assert (rig.point(0).value, rig.point(0).quality, rig.point(1, "BV").value) == (7, GOOD, 1)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"), [("retries = 1", "retries = 1\ntimeout = 0.9", True), ('"10 IA 89', '"10 IA A9', False)]
+)
+@on_fake_clock
+async def test_a_ud_link_keeps_its_values_unless_its_packets_change(tmp_path, old, new, kept):
+    text = (MAPPINGS / "scm-meter-on-bacnet.toml").read_text()
+    text = LINK + text[text.index("[[ud_link]]") :]
+    reply = bytes.fromhex("68 08 08 68 05 00 0100 0200 0300 0B 16")
+    async with rig_of(tmp_path, text, others={"/dev/ttyUSB1": lambda request: [(0.2, reply)]}).running() as rig:
+        await asyncio.sleep(3)
+        assert rig.point(0).quality is GOOD
+        await rig.bridge.reload(rig.load(text.replace(old, new)))
+        await asyncio.sleep(0.05)
+        assert (rig.point(0).quality is GOOD) == kept

@@ -1,0 +1,188 @@
+"""An MS/TP slave's writes are confirmed in time, whatever else is on the PLC's line. On the fake clock."""
+
+import asyncio
+import random
+from dataclasses import replace
+
+import pytest
+
+from bacbridge.errors import Refused
+from bacbridge.mstp.timing import T_REPLY_DELAY
+from bacbridge.points.quality import Quality
+from bacbridge.points.writes import write_value
+from bacbridge.sim.devices.base import Why
+from bacbridge.site.slave import REPLY_TIME, THINKING
+from tests.clock import now, on_fake_clock
+from tests.jobs.rig import DRIVE, MAPPINGS, rig_of, row
+from tests.sites import plc_table, point_table
+
+SLAVE = '[mstp]\nport = "/dev/trunk"\nmac = 247\n'
+IN_TIME = T_REPLY_DELAY - 0.010  # the rest is for the way to the link's process and back
+
+
+def module_points(word="D0", bit="M0", **keys):
+    return point_table("AV0", word, count=384, **keys), point_table("BV0", bit, count=384, **keys)
+
+
+def slave_rig(folder, *tables, link=SLAVE):
+    """The site as a slave has it, but with no trunk to open."""
+    rig = rig_of(folder, link, *tables)
+    rig.site = replace(rig.site, mstp=None)
+    for bus in rig.buses.values():
+        bus.thinking = THINKING
+    return rig
+
+
+async def slowest_write(rig, objects=("AV5", "BV5"), count=150, pause=0.4):
+    chance, slowest = random.Random(1), 0.0
+    for number in range(count):
+        await asyncio.sleep(chance.uniform(0.002, pause))
+        name = chance.choice(objects)
+        kind = name.rstrip("0123456789")
+        began = now()
+        await write_value(rig.point(int(name[len(kind) :]), kind), number % 2, source="a test")
+        slowest = max(slowest, now() - began)
+    return slowest
+
+
+def not_good(rig, plc="ahu"):
+    return [p.name for p in rig.bridge.table if p.spec.plc == plc and p.quality is not Quality.GOOD]
+
+
+def test_the_site_allows_the_time_that_the_link_waits():
+    assert REPLY_TIME == T_REPLY_DELAY
+
+
+PLCS = {
+    "delta rtu": (plc_table(), *module_points()),
+    "delta ascii": (plc_table(protocol="modbus-ascii"), *module_points()),
+    "delta behind a device server": (plc_table(port="tcp://127.0.0.1:4001"), *module_points()),
+    "delta with an echo": (plc_table(echo=True), *module_points()),
+    "any modbus": (plc_table("modbus"), *module_points("hr:0", "coil:0")),
+    "computer link": (plc_table("fx3u", "fx-link"), *module_points()),
+    "mewtocol": (plc_table("panasonic-fp", "mewtocol", monitor=True), *module_points("DT0", "R0")),
+    "dip": (plc_table("hcfa-r", "dip"), *module_points()),
+    "one-word values": (plc_table(), point_table("AV0", "D0", type="int16", count=384), module_points()[1]),
+    "bits of words": (plc_table(), *module_points(bit="D800.0")),
+    "commands": (plc_table(), *module_points(access="commandable", relinquish_default=0)),
+}
+
+
+@pytest.mark.parametrize("tables", PLCS.values(), ids=PLCS)
+@pytest.mark.parametrize("pause", [0.4, 0.02], ids=["at random", "one after another"])
+@on_fake_clock
+async def test_every_write_is_confirmed_in_time_from_the_first_poll_on(tmp_path, tables, pause):
+    async with slave_rig(tmp_path, *tables).running() as rig:
+        await asyncio.sleep(0.5)
+        assert await slowest_write(rig, pause=pause) < IN_TIME
+        await asyncio.sleep(15)
+        assert not_good(rig) == []
+
+
+@on_fake_clock
+async def test_the_modules_example_as_it_is_shipped(tmp_path):
+    async with slave_rig(tmp_path, (MAPPINGS / "dvpscm52.toml").read_text(), link="").running() as rig:
+        await asyncio.sleep(0.5)
+        assert await slowest_write(rig) < IN_TIME
+        assert not_good(rig, "plc") == []
+
+
+@on_fake_clock
+async def test_the_same_write_again_and_again_on_an_idle_line(tmp_path):
+    async with slave_rig(tmp_path, plc_table("fx3u", "fx-link", poll=60), *module_points()).running() as rig:
+        await asyncio.sleep(30)
+        assert await slowest_write(rig, ["AV5"], pause=0.05) < IN_TIME
+
+
+NEIGHBOURS = [plc_table(name=f"n{n}", station=n) + point_table(f"AI{n}", "D0", plc=f"n{n}") for n in range(2, 31)]
+
+
+@on_fake_clock
+async def test_a_full_line_with_stations_that_are_dead_or_die(tmp_path):
+    rig = slave_rig(tmp_path, plc_table(), *module_points(plc="ahu"), *NEIGHBOURS)
+    for name in ("n2", "n9", "n17"):
+        rig.drop(name).dead = True
+    async with rig.running():
+        await asyncio.sleep(0.5)
+        assert await slowest_write(rig) < IN_TIME
+        rig.drop("n20").dead, rig.drop("n9").dead = True, False
+        assert await slowest_write(rig) < IN_TIME
+        assert {point.spec.plc for point in rig.bridge.table if point.fault} == {"n2", "n17", "n20"}
+
+
+@on_fake_clock
+async def test_a_neighbour_that_is_known_to_be_slow_is_not_talked_over(tmp_path):
+    rig = slave_rig(tmp_path, plc_table(), *module_points(plc="ahu"), NEIGHBOURS[0])
+    rig.drop("n2").responder.wait = 0.3
+    async with rig.running():
+        await asyncio.sleep(10)
+        await slowest_write(rig)
+        assert rig.bridge.stations["n2"].health.timeouts == 0
+
+
+@pytest.mark.parametrize("plc", [plc_table(heartbeat="D900"), plc_table("fx3u", "fx-link", heartbeat="D900")])
+@on_fake_clock
+async def test_long_jobs_leave_room_and_are_still_done(tmp_path, plc):
+    rows = (
+        row("drive hr:0", "ahu D2000", count=100, every=0.5),
+        row("ahu D3000", "drive hr:200", count=100, every=0.5),
+        row("drive coil:0", "ahu D2200.3", every=0.5),
+        row("drive coil:0", "ahu M2000", count=200, every=0.5),
+    )
+    rig = slave_rig(tmp_path, plc, DRIVE, *module_points(plc="ahu"), *rows)
+    rig.put("drive", "hr", 0, *range(1, 101))
+    rig.put("drive", "coil", 0, 1)
+    rig.put("ahu", "D", 3000, *range(101, 201))
+    async with rig.running():
+        await asyncio.sleep(0.5)
+        assert await slowest_write(rig, count=300) < IN_TIME
+        assert rig.get("ahu", "D", 2000, 100) == list(range(1, 101))
+        assert rig.get("drive", "hr", 200, 100) == list(range(101, 201))
+        assert rig.get("ahu", "D", 2200) == 8
+
+
+@on_fake_clock
+async def test_a_value_that_is_read_in_pieces_lets_writes_pass_and_stays_fresh(tmp_path):
+    long = point_table("CSV0", "D2000", length=100), point_table("AI0", "D3000", type="int16", scale_address="D3500")
+    rig = slave_rig(tmp_path, plc_table(protocol="modbus-ascii"), *long, point_table("AV5", "D10"))
+    rig.put("ahu", "D", 2000, *[0x4142] * 100)
+    async with rig.running():
+        await asyncio.sleep(0.5)
+        assert await slowest_write(rig, ["AV5"], pause=0.2) < IN_TIME
+        assert (rig.point(0, "CSV").value, not_good(rig)) == ("AB" * 100, [])
+
+
+@on_fake_clock
+async def test_a_write_between_two_pieces_of_its_own_poll_is_not_undone_on_show(tmp_path):
+    async with slave_rig(tmp_path, plc_table(poll=0.05), point_table("AV5", "D4095")).running() as rig:
+        await asyncio.sleep(1)
+        chance, shown = random.Random(1), []
+        rig.bridge.table.listeners.append(lambda point: shown.append(point.value))
+        values = [number + 0.1 for number in range(1, 60)]
+        for value in values:
+            await asyncio.sleep(chance.uniform(0, 0.3))
+            await write_value(rig.point(5), value, source="a test")
+        assert shown == pytest.approx(values)
+
+
+@on_fake_clock
+async def test_a_copy_of_the_last_confirmation_does_not_hide_a_refusal(tmp_path):
+    """Even when the write has waited behind a poll, and has no time to spare."""
+    async with slave_rig(tmp_path, plc_table(poll=0.05), *module_points()).running() as rig:
+        await asyncio.sleep(10)
+        wire, bus = rig.wires["/dev/plc"], rig.buses["/dev/plc"]
+        confirmations = []
+
+        def answer(request):
+            rig.drop("ahu").device.refusal = Why.VALUE if request[1] == 16 and confirmations else None
+            replies = bus.hear(request, now())
+            if request[1] != 16:
+                return replies
+            confirmations.append(replies[0][1])
+            return [(0.02, confirmations[0]), *replies] if confirmations[1:] else replies
+
+        wire.answer = answer
+        await write_value(rig.point(5), 1, source="a test")
+        await asyncio.sleep(0.03)
+        with pytest.raises(Refused):
+            await write_value(rig.point(5), 2, source="a test")
