@@ -7,11 +7,20 @@ import typer
 
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.sim.trunk import WireFrame
-from tools.bench import ip_trials, line_trials, trials
+from tools.bench import ip_trials, line_trials, slave_trials, trials
 from tools.bench.__main__ import Group, bench
 from tools.bench.plc import scan_ratios
 from tools.bench.rig import module
-from tools.bench.tables import OURS, STOCK, devices_table, growth_table, line_table, reads_table, speed_table
+from tools.bench.tables import (
+    OURS,
+    STOCK,
+    devices_table,
+    growth_table,
+    line_table,
+    reads_table,
+    slave_table,
+    speed_table,
+)
 
 
 async def test_the_bridge_is_timed():
@@ -50,6 +59,12 @@ async def test_a_server_on_ip_is_timed_from_its_command():
 
 async def test_writes_on_a_full_line_are_counted():
     assert (await line_trials.writes(0.01, dead=(), stations=2, count=2))["writes"] == 2
+
+
+async def test_a_slaves_writes_are_counted():
+    assert (await slave_trials.writes(count=2, values=8)).keys() == {"slave_writes"}
+    assert results(slave_table({"slave_writes": 99, "slave_round_ratio": 1.3})) == ["missed", "-", "-"]
+    assert results(slave_table({"slave_writes": 100})) == ["met", "-", "-"]
 
 
 def test_a_round_counts_only_whole_polls_of_live_stations():

@@ -12,7 +12,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from bacbridge.errors import BadInput, DeviceError
-from tools.bench import ip_trials, line_trials, tables, trials
+from tools.bench import ip_trials, line_trials, slave_trials, tables, trials
 from tools.bench.tables import OTHER, OURS, STOCK, TURNAROUND
 
 T = TypeVar("T")
@@ -27,6 +27,7 @@ class Group(StrEnum):
     READS = auto()
     DEVICES = auto()
     LINE = auto()
+    SLAVE = auto()
 
 
 async def _trial(title: str, work: Awaitable[T]) -> T:
@@ -63,6 +64,11 @@ async def _line(seconds: float) -> str:
     return tables.line_table(figures | await _trial("writes on a full line", line_trials.writes(seconds)))
 
 
+async def _slave() -> str:
+    figures = await _trial("a slave's writes", slave_trials.writes())
+    return tables.slave_table(figures | await _trial("a slave's polls, and a master's", slave_trials.round_ratio()))
+
+
 async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Command) -> None:
     load = os.getloadavg()[0]
     work = {
@@ -70,6 +76,7 @@ async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Co
         Group.READS: lambda: _reads(seconds, other_ip),
         Group.DEVICES: lambda: _devices(seconds),
         Group.LINE: lambda: _line(seconds),
+        Group.SLAVE: _slave,
     }
     for group in dict.fromkeys(groups):
         print(await work[group](), end="\n\n", flush=True)
@@ -96,7 +103,7 @@ def bench(
     other_ip: Annotated[str | None, typer.Option(metavar="COMMAND", help=_OTHER_IP)] = None,
     only: Annotated[list[Group] | None, typer.Option(help="Run this group of figures. May be repeated.")] = None,
 ) -> None:
-    """Time the bridge on a virtual trunk, on BACnet/IP and on a full PLC line, and print Markdown tables."""
+    """Time the bridge on a virtual trunk, on BACnet/IP, on a full PLC line and as a slave; print Markdown tables."""
     groups = only or list(Group)
     try:
         if not 0 < seconds <= 120:

@@ -13,7 +13,7 @@ BAUD = 76800
 STATION = 1  # the MAC under test; ours is 0
 TIMEOUT = 3.0
 TRIES = 3
-_COMPLEX_ACK = 0x30
+_SIMPLE_ACK, _COMPLEX_ACK = 0x20, 0x30
 
 
 def _analog_value(instance: int) -> bytes:
@@ -32,6 +32,10 @@ def write_one(instance: int, value: float) -> bytes:
     return b"\x0f" + _analog_value(instance) + b"\x19\x55\x3e\x44" + struct.pack(">f", value) + b"\x3f"
 
 
+def write_bit(instance: int, value: int) -> bytes:
+    return struct.pack(">BBI", 0x0F, 0x0C, 5 << 22 | instance) + bytes((0x19, 0x55, 0x3E, 0x91, value, 0x3F))
+
+
 def read_all(instance: int) -> bytes:
     return b"\x0e" + _analog_value(instance) + b"\x1e\x09\x08\x1f"
 
@@ -46,15 +50,24 @@ class Controller:
         """The body of the ack, or None if the request was refused."""
         invoke_id = next(self._invoke_ids)
         for _ in range(TRIES):
-            self.link.send(STATION, bytes((1, 4, 0, 3, invoke_id)) + service, expecting_reply=True)
-            try:
-                async with asyncio.timeout(TIMEOUT):
-                    while (apdu := await self._inbox.get())[1] != invoke_id:
-                        pass
-            except TimeoutError:
-                continue
-            return apdu[3:] if apdu[0] == _COMPLEX_ACK else None
+            if apdu := await self._try(invoke_id, service):
+                return apdu[3:] if apdu[0] == _COMPLEX_ACK else None
         raise NoReply(f"MAC {STATION} has stopped answering.")
+
+    async def is_acknowledged(self, service: bytes) -> bool:
+        """At the first try, and there is no other."""
+        apdu = await self._try(next(self._invoke_ids), service)
+        return apdu is not None and apdu[0] == _SIMPLE_ACK
+
+    async def _try(self, invoke_id: int, service: bytes) -> bytes | None:
+        self.link.send(STATION, bytes((1, 4, 0, 3, invoke_id)) + service, expecting_reply=True)
+        try:
+            async with asyncio.timeout(TIMEOUT):
+                while (apdu := await self._inbox.get())[1] != invoke_id:
+                    pass
+        except TimeoutError:
+            return None
+        return apdu
 
     def _take(self, received: Received) -> None:
         if not received.broadcast and len(received.npdu) >= 5:

@@ -10,7 +10,7 @@ import threading
 import time
 import tty
 from collections import Counter
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Request(NamedTuple):
     time: float
     station: int
     words: int
+    address: int = 0
 
 
 def round_ratio(heard: Sequence[Request], dead: Collection[int]) -> float | None:
@@ -80,22 +81,15 @@ async def _line(
 ) -> AsyncIterator[tuple[Workstation, Bus, list[Request]]]:
     """The bridge, once it has tried every station, with its line and the requests that are heard there."""
     async with contextlib.AsyncExitStack() as stack:
-        near, far = os.openpty()
-        for end in (near, far):
-            stack.callback(os.close, end)
-        tty.setraw(far)
-        plant = "".join(_station(os.ttyname(far), station, words) for station in range(1, stations + 1))
+        near, port = stack.enter_context(terminal())
+        plant = "".join(_station(port, station, words) for station in range(1, stations + 1))
         device = {"max_instance": 100 * (stations + 1)}
         site = Path(stack.enter_context(tempfile.TemporaryDirectory()), "line.toml")
         site.write_text(table("[device]", **device) + table("[mstp]", port="/dev/unopened") + plant)
-        bus, stopping = Bus(load_site(site).plcs), threading.Event()
+        bus = Bus(load_site(site).plcs)
         for station in dead:
             bus.drops[f"s{station}"].dead = True
-        heard: list[Request] = []
-        thread = threading.Thread(target=_serve, args=(near, bus, heard, stopping))
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(stopping.set)
+        heard = stack.enter_context(served(near, bus))
         workstation = await stack.enter_async_context(ip_bridge(plant, **device))
 
         def settled() -> bool:
@@ -106,15 +100,41 @@ async def _line(
         yield workstation, bus, heard
 
 
+@contextlib.contextmanager
+def terminal() -> Iterator[tuple[int, str]]:
+    """The stations' end of a line, and the port for the bridge."""
+    near, far = os.openpty()
+    try:
+        tty.setraw(far)
+        yield near, os.ttyname(far)
+    finally:
+        os.close(near)
+        os.close(far)
+
+
+@contextlib.contextmanager
+def served(port: int, bus: Bus) -> Iterator[list[Request]]:
+    """Has `bus` answer there, and gives the requests that it hears."""
+    heard: list[Request] = []
+    stopping = threading.Event()
+    thread = threading.Thread(target=_serve, args=(port, bus, heard, stopping))
+    thread.start()
+    try:
+        yield heard
+    finally:
+        stopping.set()
+        thread.join()
+
+
 def _serve(port: int, bus: Bus, heard: list[Request], stopping: threading.Event) -> None:
     """In a thread, because the event loop's timers are a millisecond coarse."""
     while not stopping.is_set():
         if not select.select([port], [], [], 0.1)[0]:
             continue
         request, asked = os.read(port, 4096), time.monotonic()
-        heard.append(Request(asked, request[0], int.from_bytes(request[4:6])))
+        heard.append(Request(asked, request[0], int.from_bytes(request[4:6]), int.from_bytes(request[2:4])))
         for delay, reply in bus.hear(request, asked):
             for at in range(0, len(reply), PIECE):
                 to_come = max(0, len(reply) - at - PIECE)
-                time.sleep(max(0.0, asked + delay - to_come * OCTET - time.monotonic()))
+                time.sleep(max(0.0, asked + delay - to_come * bus.line.character_time - time.monotonic()))
                 os.write(port, reply[at : at + PIECE])

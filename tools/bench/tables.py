@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from bacbridge.mstp.timing import turnaround
+from tools.bench import slave_trials
 from tools.bench.controller import BAUD
 from tools.bench.ip_trials import MANY
 from tools.bench.line_trials import WRITES
@@ -55,6 +56,17 @@ LINE = (
     Row("Writes acknowledged on the full line", "writes", f"{{0:.0f}} of {WRITES}", "All", lambda n, _: n == WRITES),
     Row("The slowest of them", "slowest_write", "{0:.2f} s", "Under 1 s", lambda seconds, _: seconds < 1),
 )
+SLAVE = (
+    Row(
+        "Writes answered in time, at random moments and without retries",
+        "slave_writes",
+        f"{{0:.0f}} of {slave_trials.WRITES}",
+        "All",
+        lambda count, _: count == slave_trials.WRITES,
+    ),
+    Row("A round of polls", "slave_round", "{0:.2f} s"),
+    Row("That, over the same site's as a master", "slave_round_ratio", "{0:.2f}"),
+)
 DEVICES = (
     Row("Read of 25 values, 99th percentile", "slow_read", "{0:.2f} ms", "Under 5 ms", lambda ms, _: ms < 5),
     Row("CPU, of one core", "cpu", "{0:.1f} %", "Under 10 %", lambda percent, _: percent < 10),
@@ -70,6 +82,10 @@ READS = (
 
 def line_table(figures: Figures) -> str:
     return _table(LINE, {"30 stations at 9600 baud": figures}, figures, {})
+
+
+def slave_table(figures: Figures) -> str:
+    return _table(SLAVE, {"A slave with 768 points": figures}, figures, {})
 
 
 def devices_table(plain: Figures, virtual: Figures) -> str:
