@@ -13,6 +13,8 @@ from tests.sites import plc_table, point_table
 
 GOOD = Quality.GOOD
 LINK = on_loopback()
+METER = LINK + "[[ud_link]]" + (MAPPINGS / "scm-meter-on-bacnet.toml").read_text().partition("[[ud_link]]")[2]
+METER_REPLY = bytes.fromhex("68 08 08 68 05 00 0100 0200 0300 0B 16")
 
 
 @pytest.fixture(autouse=True)
@@ -109,16 +111,31 @@ async def test_a_write_before_the_first_poll_is_shown(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "kept"), [("retries = 1", "retries = 1\ntimeout = 0.9", True), ('"10 IA 89', '"10 IA A9', False)]
+    ("old", "new", "kept"),
+    [
+        ("retries = 1", "retries = 1\ntimeout = 0.9", True),
+        ('"10 IA 89', '"10 IA A9', False),
+        ("every =", "times = 1\nevery =", False),
+    ],
 )
 @on_fake_clock
 async def test_a_ud_link_keeps_its_values_unless_its_packets_change(tmp_path, old, new, kept):
-    text = (MAPPINGS / "scm-meter-on-bacnet.toml").read_text()
-    text = LINK + text[text.index("[[ud_link]]") :]
-    reply = bytes.fromhex("68 08 08 68 05 00 0100 0200 0300 0B 16")
+    text, reply = METER, METER_REPLY
     async with rig_of(tmp_path, text, others={"/dev/ttyUSB1": lambda request: [(0.2, reply)]}).running() as rig:
         await asyncio.sleep(3)
         assert rig.point(0).quality is GOOD
         await rig.bridge.reload(rig.load(text.replace(old, new)))
         await asyncio.sleep(0.05)
         assert (rig.point(0).quality is GOOD) == kept
+
+
+@on_fake_clock
+async def test_a_ud_link_device_that_dies_at_a_reload_goes_offline(tmp_path):
+    text, replies = METER + point_table("BI0", "@online"), [(0.2, METER_REPLY)]
+    async with rig_of(tmp_path, text, others={"/dev/ttyUSB1": lambda request: replies}).running() as rig:
+        await asyncio.sleep(3)
+        assert rig.point(0, "BI").value == 1
+        replies.clear()
+        await rig.bridge.reload(rig.load(text.replace("baud = 9600", "baud = 19200")))
+        await asyncio.sleep(20)
+        assert rig.point(0, "BI").value == 0

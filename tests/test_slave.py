@@ -120,7 +120,9 @@ async def test_a_neighbour_that_is_known_to_be_slow_is_not_talked_over(tmp_path)
         assert rig.bridge.stations["n2"].health.timeouts == 0
 
 
-@pytest.mark.parametrize("plc", [plc_table(heartbeat="D900"), plc_table("fx3u", "fx-link", heartbeat="D900")])
+@pytest.mark.parametrize(
+    "plc", [plc_table(heartbeat="D900"), plc_table("fx3u", "fx-link", heartbeat="D900")], ids=range(2)
+)
 @on_fake_clock
 async def test_long_jobs_leave_room_and_are_still_done(tmp_path, plc):
     rows = (
@@ -165,9 +167,10 @@ async def test_a_write_between_two_pieces_of_its_own_poll_is_not_undone_on_show(
         assert shown == pytest.approx(values)
 
 
+@pytest.mark.parametrize("lateness", [0.0, 0.03])
 @on_fake_clock
-async def test_a_copy_of_the_last_confirmation_does_not_hide_a_refusal(tmp_path):
-    """Even when the write has waited behind a poll, and has no time to spare."""
+async def test_a_copy_of_the_last_confirmation_does_not_hide_a_refusal(tmp_path, lateness):
+    """Even when the write has waited behind a poll."""
     async with slave_rig(tmp_path, plc_table(poll=0.05), *module_points()).running() as rig:
         await asyncio.sleep(10)
         wire, bus = rig.wires["/dev/plc"], rig.buses["/dev/plc"]
@@ -179,10 +182,57 @@ async def test_a_copy_of_the_last_confirmation_does_not_hide_a_refusal(tmp_path)
             if request[1] != 16:
                 return replies
             confirmations.append(replies[0][1])
-            return [(0.02, confirmations[0]), *replies] if confirmations[1:] else replies
+            return (
+                [(0.02, confirmations[0]), (replies[0][0] + lateness, replies[0][1])] if confirmations[1:] else replies
+            )
 
         wire.answer = answer
         await write_value(rig.point(5), 1, source="a test")
         await asyncio.sleep(0.03)
         with pytest.raises(Refused):
             await write_value(rig.point(5), 2, source="a test")
+
+
+@pytest.mark.parametrize("lateness", [0.0, 0.02, 0.05])
+@on_fake_clock
+async def test_a_copy_of_the_last_poll_is_not_shown_when_a_write_cuts_the_listening_short(tmp_path, lateness):
+    rig = slave_rig(tmp_path, plc_table(poll=0.05), point_table("AV0", "D0", count=384, type="int16"))
+    rig.put("ahu", "D", 0, *range(384))
+    async with rig.running():
+        await asyncio.sleep(5)
+        wire, bus, writing = rig.wires["/dev/plc"], rig.buses["/dev/plc"], []
+        wrong, replies = [], []
+        rig.bridge.table.listeners.append(lambda point: point.value != point.spec.instance and wrong.append(point.name))
+
+        def answer(request):
+            ((delay, reply),) = bus.hear(request, now())
+            replies.append(reply)
+            if len(replies) != 3:
+                return [(delay, reply)]
+            assert len(reply) == len(replies[1])
+            writing.append(asyncio.create_task(write_value(rig.point(5), 5, source="a test")))
+            return [(0.08, replies[1]), (delay + lateness, reply)]
+
+        wire.answer = answer
+        await asyncio.sleep(10)
+        assert (wrong, writing[0].exception()) == ([], None)
+
+
+@on_fake_clock
+async def test_a_new_kind_of_write_shortens_the_reads_and_disturbs_nothing_else(tmp_path):
+    tables = (
+        plc_table(),
+        DRIVE,
+        point_table("AV0", "D0", plc="ahu", count=384),
+        row("ahu D0", "drive hr:0", on_change=True),
+    )
+    async with slave_rig(tmp_path, *tables).running() as rig:
+        await asyncio.sleep(5)
+        station, sent = rig.bridge.stations["ahu"], rig.wires["/dev/plc"].sent
+        site = rig.load("".join([SLAVE, *tables, point_table("BV5", "D900.1", plc="ahu")]))
+        await rig.bridge.reload(replace(site, mstp=None))
+        await asyncio.sleep(0.5)
+        sent.clear()
+        assert await slowest_write(rig) < IN_TIME
+        assert max(request[5] for _, request in sent if request[1] == 3) == site.plcs[0].memory.read_limit("hr") < 20
+        assert (rig.bridge.stations["ahu"], rig.writes("drive", "hr", 0)) == (station, [0])

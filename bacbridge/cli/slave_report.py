@@ -45,7 +45,10 @@ class SlaveReport:
         """For the summary."""
         for port, (ours, masters) in self.rounds().items():
             if ours.requests != masters.requests:
-                yield f"{port}: reads are kept short, so that every write is answered in time"
+                stations = [plc for plc in self._site.plcs if plc.line.port == port]
+                longest = LineTiming(stations).longest_write(self._kinds)
+                assert longest is not None
+                yield f"{port}: reads are kept short, to leave time for a write to {longest.point.object}"
                 yield (
                     f"  a round of polls is {counted(ours.requests, 'request')} and {ours.seconds:.2f} s, not "
                     f"{masters.requests} and {masters.seconds:.2f} s, at {1000 * THINKING:.0f} ms for each reply"

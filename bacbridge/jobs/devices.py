@@ -73,6 +73,7 @@ class Devices:
         self.plcs: dict[str, PlcSpec] = {}
         self._queues: defaultdict[Hashable, asyncio.Lock] = defaultdict(asyncio.Lock)
         self.log = WriteLog()
+        self.logged_run_bits: dict[DeviceAddress, bool] = {}  # many jobs watch one, and the log tells of it once
 
     def load(self, targets: dict[str, Target]) -> None:
         self.targets, self.log = targets, WriteLog()

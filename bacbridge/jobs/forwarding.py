@@ -35,11 +35,12 @@ def whole_reply(pdu: bytes, replies: Sequence[bytes]) -> bytes:
 
 
 def _may_be_cut(span: Span, memory: Memory) -> bool:
-    """Not what the device would refuse, nor what lies outside a PLC's devices, as its program does."""
+    """Not what Modbus does not allow, nor what reaches outside one area of the profile, as a PLC's program does."""
     space = SPACES[span.space]
     if not 0 < span.size <= space.most_read or span.end > space.size:
         return False
-    return not memory.regions or memory.region_at(span.space, span.start) is not None
+    areas = [region.span for region in memory.regions if region.span]
+    return not areas or any(area.covers(span) for area in areas)
 
 
 def _pieces(span: Span, limit: int) -> list[Span]:

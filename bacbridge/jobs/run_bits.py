@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
@@ -10,6 +11,8 @@ from bacbridge.jobs.devices import Devices
 from bacbridge.memory.location import Reading
 from bacbridge.site.jobs.device_address import DeviceAddress
 from bacbridge.site.plcs.spec import PlcSpec
+
+log = logging.getLogger(__name__)
 
 RUN_BIT_POLL = 0.5
 
@@ -37,7 +40,7 @@ class RunBits:
         """Poll the bits until what is returned is closed. `listener` is called whenever `on` has changed."""
         stops = contextlib.ExitStack()
         for address in self._addresses:
-            stops.callback(self._devices.watch(address, RUN_BIT_POLL, partial(self._hear, address.device, listener)))
+            stops.callback(self._devices.watch(address, RUN_BIT_POLL, partial(self._hear, address, listener)))
         return stops
 
     async def until_on(self) -> None:
@@ -45,12 +48,16 @@ class RunBits:
             self._changed.clear()
             await self._changed.wait()
 
-    def _hear(self, device: str, listener: Callable[[], None], outcome: Reading | DeviceError) -> None:
+    def _hear(self, address: DeviceAddress, listener: Callable[[], None], outcome: Reading | DeviceError) -> None:
         was_on = self.on
-        if isinstance(outcome, Reading) and outcome.values[0]:
-            self._off.discard(device)
+        is_on = isinstance(outcome, Reading) and bool(outcome.values[0])
+        if is_on:
+            self._off.discard(address.device)
         else:
-            self._off.add(device)
+            self._off.add(address.device)
+        if isinstance(outcome, Reading) and self._devices.logged_run_bits.get(address, True) != is_on:
+            self._devices.logged_run_bits[address] = is_on
+            log.info("%s is %s (`jobs_while`)", address, "on, so its jobs run" if is_on else "off, so its jobs stop")
         if self.on != was_on:
             self._changed.set()
             listener()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class Memory:
     regions: tuple[Region, ...]
     addressing: Addressing
     respell: Callable[[str], str] = str
-    short: ShortRequests | None = None
+    short: ShortRequests | None = field(default=None, compare=False)  # it is the same memory with or without
 
     def space(self, name: str) -> Space:
         return self.addressing.spaces[name]

@@ -25,7 +25,11 @@ class Ambiguous(Unsent):
 
 
 class MadeWay(Exception):
-    """Nothing went wrong: a turn ended between two requests, to let an MS/TP slave's write pass."""
+    """Nothing went wrong: a turn ended early to let an MS/TP slave's write pass, and its work starts again."""
+
+
+class Paused(MadeWay):
+    """The same at a dialogue's break, from which it can go on."""
 
 
 def may_have_arrived(error: DeviceError) -> bool:

@@ -39,11 +39,11 @@ class Matcher:
         self._last_reply_to: dict[Hashable, bytes] = {}  # each read's last reply
         self._doubting_for = 0  # this many more exchanges
         self._warned = False
+        self.last_was_a_write = False  # of the requests that were answered
 
-    @property
-    def expects_copies(self) -> bool:
-        """Whether a reply has lately come twice, or the port has yet to give its first."""
-        return self._doubting_for > 0 or not self._recent_replies
+    def expects_copy(self, reply: bytes) -> bool:
+        """Whether it could be a copy that came in order, or the line has lately sent a reply twice."""
+        return self._doubting_for > 0 or not self._recent_replies or reply == self._recent_replies[-1]
 
     def reopened(self) -> None:
         """A serial port may be another adapter by now."""
@@ -88,6 +88,7 @@ class Matcher:
         self._doubting_for = max(0, self._doubting_for - 1)
         if match and not exchange.numbered:
             self._recent_replies.append(match.octets)
+            self.last_was_a_write = exchange.writes
             self.left_over(before.replace(exchange.request, b"", 1) + heard[match.reply.end :])
             if len(self._last_reply_to) >= REMEMBERED_REQUESTS:
                 self._last_reply_to.clear()

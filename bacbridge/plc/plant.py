@@ -40,6 +40,8 @@ class Plant:
         longest_turns = {plc.line.port: plc.longest_turn for plc in wanted.values()}
         for port, line in self.lines.items():
             line.scheduler.longest_turn = longest_turns.get(port, math.inf)
+        for name, station in kept.items():
+            station.resize(wanted[name])
         before = {station.place: station for station in self.stations.values()}
         self.stations = {
             name: kept.get(name) or Station(plc, self.lines[plc.line.port], self._spawn, before.get(plc.home))

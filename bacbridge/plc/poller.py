@@ -10,7 +10,7 @@ from typing import Any
 from bacbridge.errors import Cause, DeviceError, Offline, Refused
 from bacbridge.memory.location import Reading, Span
 from bacbridge.plc.alarm import Alarm
-from bacbridge.plc.complaints import MadeWay
+from bacbridge.plc.complaints import MadeWay, Paused
 from bacbridge.plc.health import Event, Phase
 from bacbridge.plc.planner import Block, Watch, plan, split
 from bacbridge.plc.polls import Poll, Reads, Remedy, is_ignored
@@ -124,11 +124,11 @@ class Poller:
         """Blocks that stay the same carry on. The others' values keep their age."""
         self.before_planning()
         self._planning = None
-        kept = {tuple(root.block.watches): root for root in self._roots}
+        kept = {(root.block.spans, *root.block.watches): root for root in self._roots}
         read_at = {watch: poll.read_at for poll in self._leaves() for watch in poll.block.watches if watch.reading}
         self._roots = []
         for block in plan(self._session.protocol, self.watches, self._session.probes.unread):
-            if (poll := kept.pop(tuple(block.watches), None)) is None:
+            if (poll := kept.pop((block.spans, *block.watches), None)) is None:
                 poll = self._poll_of(block, min(read_at.get(watch, watch.inherited_at) for watch in block.watches))
                 self._queue(poll, Urgency.POLL)
             self._roots.append(poll)
@@ -164,10 +164,10 @@ class Poller:
         poll.unfinished = None
         miss = Event.IGNORED if poll.silence_expected else Event.MISSED
         try:
-            readings = await session.talk(reads.dialogue, None, miss, resumable=True)
-        except MadeWay:
+            readings = await session.talk(reads.dialogue, None, miss)
+        except MadeWay as interruption:
             if not poll.withdrawn:
-                poll.unfinished = reads
+                poll.unfinished = reads if isinstance(interruption, Paused) else None
                 self._queue(poll, Urgency.JOB)
         except DeviceError as error:
             if not poll.withdrawn:

@@ -15,6 +15,7 @@ from bacbridge.plc.budget import Budget
 from bacbridge.plc.health import Health, Phase
 from bacbridge.plc.task import Task, Urgency
 from bacbridge.plc.timetable import PollQueue, Timetable
+from bacbridge.site.slave import LINE_TIME
 
 DEAD_SHARE = 0.19  # just under a fifth, and enough to probe three stations every 8 s at the usual timeout
 USUAL_PROBE = 0.55  # a probe no longer than this is paid for afterwards; a longer one is saved up for
@@ -148,14 +149,11 @@ class Scheduler:
             return math.inf
         return self._first_write_past_silence() + self.longest_turn
 
-    def hurry_at(self) -> float:
-        """When a slave's write, be it waiting or under way, has no more time to spare."""
-        if self.longest_turn == math.inf:
+    def confirm_by(self, checked: bool) -> float:
+        """When the slave's write that has the line runs out of time. One that is `checked` for an echo does sooner."""
+        if self.longest_turn == math.inf or self._turn is None or self._turn.urgency is not Urgency.WRITE:
             return math.inf
-        writes = self._waiting_writes()
-        if self._turn and self._turn.urgency is Urgency.WRITE:
-            writes.append(self._turn.task)
-        return min((task.due for task in writes), default=math.inf) + self.longest_turn
+        return self._turn.task.due + (self.longest_turn if checked else LINE_TIME)
 
     def is_in_the_way(self, now: float) -> bool:
         """Whether the task that has the line should let a slave's write pass before its next request."""

@@ -63,22 +63,22 @@ class Session:
         return self.line.scheduler.is_in_the_way(_now())
 
     async def talk(
-        self, dialogue: Dialogue[T], deadline: float | None = None, miss: Event = Event.MISSED, resumable: bool = False
+        self, dialogue: Dialogue[T], deadline: float | None = None, miss: Event = Event.MISSED, repeatable: bool = True
     ) -> T:
         """Raises DeviceError. `miss` is what silence means.
 
-        A `resumable` dialogue may end at a break with MadeWay, and goes on from there when it is given again.
+        One that is `repeatable` may raise MadeWay. After Paused, the same dialogue can be given again.
         """
         try:
             exchange = next(dialogue)
             while True:
                 if exchange is BREAK:
-                    if resumable and self.is_in_the_way:
-                        raise complaints.MadeWay
+                    if repeatable and self.is_in_the_way:
+                        raise complaints.Paused
                     exchange = next(dialogue)
                     continue
                 try:
-                    value = await self._ask(exchange, deadline, miss)
+                    value = await self._ask(exchange, deadline, miss, repeatable)
                 except Declined as declined:
                     exchange = dialogue.throw(declined)
                 else:
@@ -102,7 +102,7 @@ class Session:
         else:
             probe = self.probes.read(span := self.probes.familiar(self.health.misses))
         await self._ready(probe, deadline)
-        outcome = await self._send(probe, deadline, Event.MISSED, brief)
+        outcome = await self._send(probe, deadline, Event.MISSED, brief=brief)
         match = outcome.match
         if match and match.maybe_echo and self.line.echo is False:
             unanswered.answered(probe, False, outcome.seconds, _now())
@@ -130,7 +130,7 @@ class Session:
         """How long an unanswered probe holds the line."""
         return self._timeout + self._gap + 20 * self.plc.line.character_time
 
-    async def _ask(self, exchange: Exchange, deadline: float | None, miss: Event) -> Any:
+    async def _ask(self, exchange: Exchange, deadline: float | None, miss: Event, repeatable: bool) -> Any:
         await self.line.turns.catch_up()
         if exchange.find and self._unanswered and self._unanswered.confuses(exchange, _now()):
             self._unanswered.forbid_repeats()
@@ -141,7 +141,9 @@ class Session:
             delay, left = self._pace.least_delay, deadline - _now() - self.line.wire_time(exchange)
             if left < HOPELESS * delay:
                 raise complaints.too_slow(self.plc, exchange, delay, left)
-        outcome = await self._send(exchange, deadline, miss)
+        outcome = await self._send(exchange, deadline, miss, repeatable=repeatable)
+        if outcome.dropped:
+            raise complaints.MadeWay
         match = outcome.match
         if exchange.find is None:
             return None
@@ -161,7 +163,7 @@ class Session:
 
         async def send(check: Exchange) -> Outcome:
             nonlocal replies
-            outcome = await self._send(check, None, None)
+            outcome = await self._send(check, None, None, echo_check=True)
             replies += outcome.match is not None
             if outcome.match is None:  # no fault of the write's, but the station may have restarted since
                 self._missed(check, outcome, Event.MISSED)
@@ -190,10 +192,19 @@ class Session:
             raise complaints.Unsent(f"the settings of {self.plc.name} have been changed")
 
     async def _send(
-        self, exchange: Exchange, deadline: float | None, miss: Event | None, brief: bool = False
+        self,
+        exchange: Exchange,
+        deadline: float | None,
+        miss: Event | None,
+        *,
+        brief: bool = False,
+        repeatable: bool = False,
+        echo_check: bool = False,
     ) -> Outcome:
         health, unanswered = self.health, self._unanswered
         began, patience = _now(), self._pace.patience(exchange.writes, brief, unanswered.fresh_lateness)
+        if self.plc.longest_turn < math.inf:
+            patience = patience._replace(repeatable=repeatable, confirms=exchange.writes or echo_check)
         if exchange.find:
             unanswered.sent(exchange, began)
         health.ready_at = began + self._cycle

@@ -46,6 +46,12 @@ class Station:
         self._restart_watches: dict[Callable[[], None], None] = {}
         line.on_drop.append(self._dropped)
 
+    def resize(self, spec: PlcSpec) -> None:
+        """Take an equal spec, whose requests may have to be shorter or may be longer."""
+        if (spec.longest_turn, spec.memory.short) != (self.spec.longest_turn, self.spec.memory.short):
+            self.spec = self._session.plc = self._session.protocol.plc = spec
+            self._poller.replan()
+
     def retire(self) -> None:
         """Send nothing more, not even for requests that are already waiting."""
         self._session.retired = True

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 
 from bacbridge.protocols.exchange import Exchange
-from bacbridge.protocols.timing import exchange_time
+from bacbridge.protocols.timing import SECOND_REPLY, exchange_time
 from bacbridge.site.plcs.spec import PlcSpec
 
-SECOND_REPLY = 0.05  # how long to listen for the real reply after one that may be a copy, beyond the usual delay
 BUSY_PAUSE = 0.1  # before a station that is busy is asked again
 
 

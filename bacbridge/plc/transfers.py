@@ -24,18 +24,19 @@ class Tries:
     taken: int = 0  # of its pieces
     unconfirmed: DeviceError | None = None  # how a request ended that may have arrived all the same
     made_way: bool = False  # it has let another write pass, which it does only once
+    dropped: bool = False  # its confirmation was not waited out, so it is read back before it is sent again
 
 
 class Transfers:
     """`on_written` are called after each confirmed write."""
 
     def __init__(self, session: Session, poller: Poller, registers: CommandRegisters) -> None:
-        self._session, self._poller, self._registers, self._memory = session, poller, registers, session.plc.memory
+        self._session, self._poller, self._registers = session, poller, registers
         self.on_written: dict[Callable[[], None], None] = {}
 
     async def read(self, location: Location, deadline: float | None) -> Reading:
         session, probes = self._session, self._session.probes
-        span, *more = pieces(location.spans, self._memory.read_limit)
+        span, *more = pieces(location.spans, self._session.plc.memory.read_limit)
         probes.last_used = span
         if not more and (wider := probes.stand_in(span)):
             values, unit = await session.talk(session.protocol.read(wider), deadline)
@@ -58,6 +59,7 @@ class Transfers:
         write could come between them.
         """
         words, held = values, 0
+        if_changed |= tries.dropped and location.readable
         is_command = self._registers.is_command(*location.spans[0][:2])
         if is_command and (location.bit is not None or location.role):
             held = await self._command_word(location, deadline)
@@ -71,12 +73,16 @@ class Transfers:
         if not tries.made_way and self._session.is_in_the_way:
             tries.made_way = True
             raise MadeWay
-        changes = _divide(pieces(location.spans, self._memory.write_limit), words)
+        changes = _divide(pieces(location.spans, self._session.plc.memory.write_limit), words)
         changes = changes[0 if could_tear(location) else tries.taken :]
         self._session.probes.last_used = changes[0][0]
         for done, change in enumerate(changes):
             try:
                 await self._session.talk(self._session.protocol.write(*change), deadline)
+            except MadeWay:
+                tries.dropped = True
+                self._registers.doubt(_cells(changes[: done + 1]))
+                raise
             except DeviceError as error:
                 if may_have_arrived(error):
                     tries.unconfirmed = error
@@ -106,7 +112,7 @@ class Transfers:
             session.probes.last_used = change[0]
         exchange = forwarding.exchange(pdu, f"{session.plc.name}: function {pdu[0]:02X}")
         try:
-            reply: bytes = await session.talk(single(exchange), deadline)
+            reply: bytes = await session.talk(single(exchange), deadline, repeatable=not exchange.writes)
         except DeviceError as error:
             if exchange.writes and may_have_arrived(error):
                 self._unsure([change] if change else None)

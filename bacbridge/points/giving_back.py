@@ -13,7 +13,7 @@ from bacbridge.points.quality import Quality
 from bacbridge.points.state import StateFile
 from bacbridge.points.writes import RELINQUISH_DEFAULT
 from bacbridge.site.points.spec import PointSpec
-from bacbridge.values.codec import Undecodable, as_held, check, encode
+from bacbridge.values.codec import Undecodable, as_held, check, encode, value_of
 from bacbridge.values.conversion import Value
 
 MOST_UNCONFIRMED = 16
@@ -22,7 +22,7 @@ MOST_UNCONFIRMED = 16
 class GivingBackPoint(CommandablePoint):
     """While nobody commands it, Relinquish_Default follows the PLC, and the bridge keeps nothing there.
 
-    If the PLC has never given a good value and the site gives no default, the last release writes nothing.
+    If the PLC held no valid value and the site gives no default, the last release writes nothing.
     """
 
     __slots__ = ("_has_previous", "_unconfirmed")
@@ -62,7 +62,7 @@ class GivingBackPoint(CommandablePoint):
 
     def encoded(self, value: Value, unit: float | None = None) -> Sent:
         """The limits are for clients, whose values `plan` has checked. The panel's value goes back as it was."""
-        conversion = self.spec.without_limits() if value == self._previous else self.spec
+        conversion = self.spec.exactly() if value == self._previous else self.spec
         return Sent(as_held(conversion, value, unit), encode(conversion, value, unit))
 
     def commit(self, plan: Plan) -> None:
@@ -87,7 +87,7 @@ class GivingBackPoint(CommandablePoint):
 
     def _can_give_back(self) -> bool:
         try:
-            check(self.spec.without_limits(), self._previous, self._unit)
+            check(self.spec.exactly(), self._previous, self._unit)
         except DoesNotFit:
             return False
         return self._has_previous
@@ -103,20 +103,26 @@ class GivingBackPoint(CommandablePoint):
             if is_silence(error):  # a register that is not given out may still take a write
                 raise
             return
-        with contextlib.suppress(Undecodable):
-            self.current._follow(self._decode(reading))
+        try:
+            self.current._follow(self._decode(reading), value_of(self.spec.exactly(), reading))
+        except Undecodable:
+            self.current._forget()
 
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
         """During a write the PLC shows the command just before the array does, so that is not followed."""
         super()._on_poll(outcome)
         is_good = self.quality is Quality.GOOD and not self.out_of_service
         if is_good and not self._is_commanded and not self._lock.locked():
-            self._follow(self.value)
+            self._follow(self.value, self.value)
 
-    def _follow(self, held: Value) -> None:
-        if held not in self._unconfirmed:
+    def _follow(self, shown: Value, exact: Value) -> None:
+        if shown not in self._unconfirmed:
             self._unconfirmed = ()
-            self._remember(held)
+            self._remember(exact)
+
+    def _forget(self) -> None:
+        self._remember(self.spec.relinquish_default)
+        self._has_previous = self.spec.has_default
 
     def _remember(self, previous: Value) -> None:
         self._commands = with_command(self._commands, RELINQUISH_DEFAULT, previous)

@@ -8,6 +8,7 @@ from typing import Any
 
 from bacbridge.errors import DeviceError
 from bacbridge.memory.location import ONLINE, Reading
+from bacbridge.points.readiness import Readiness
 from bacbridge.points.target import Target
 
 log = logging.getLogger(__name__)
@@ -26,8 +27,7 @@ class Plc:
         self._tasks: set[asyncio.Task[None]] = set()
         self._listeners: dict[Callable[[bool], None], None] = {}
         self._unwatch: Callable[[], None] | None = None
-        self._unpolled = 0  # its points that it has said nothing of since the start, or since going offline
-        self._on_polled: dict[Callable[[], None], None] = {}
+        self.readiness = Readiness()
 
     def watch_online(self, listener: Callable[[bool], None]) -> Callable[[], None]:
         """Call `listener` now and at each change. Returns the way to stop."""
@@ -48,23 +48,15 @@ class Plc:
         """As `watch_online`, for being online with every point polled. `listener` may hear the same twice."""
 
         def tell() -> None:
-            listener(self.online and self._unpolled == 0)
+            listener(self.online and self.readiness.all_polled)
 
         def stop() -> None:
-            self._on_polled.pop(tell, None)
+            self.readiness.listeners.pop(tell, None)
             unwatch()
 
-        self._on_polled[tell] = None
+        self.readiness.listeners[tell] = None
         unwatch = self.watch_online(lambda _: tell())
         return stop
-
-    def count_unpolled(self, change: int) -> None:
-        """A point has begun (+1) or ceased (-1) to await a poll."""
-        all_polled = self._unpolled == 0
-        self._unpolled += change
-        if all_polled != (self._unpolled == 0):
-            for tell in list(self._on_polled):
-                tell()
 
     def deadline(self) -> float:
         """For a write that starts now."""

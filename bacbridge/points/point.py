@@ -68,8 +68,8 @@ class Point:
 
     def open(self) -> None:
         self._watch()
-        if self._awaits_poll:
-            self.plc.count_unpolled(+1)
+        if not self.spec.write_only and (self._latest is None or isinstance(self._latest, Offline)):
+            self.plc.readiness.expect(self)
 
     def _watch(self) -> None:
         spec = self.spec
@@ -89,8 +89,7 @@ class Point:
         if self._unwatch:
             self._unwatch()
             self._unwatch = None
-            if self._awaits_poll:
-                self.plc.count_unpolled(-1)
+        self.plc.readiness.forget(self)
 
     def keep_value(self, old: "Point") -> None:
         """Before `open`: show what the point that a reload replaces did, which read the same place in the same way."""
@@ -239,17 +238,10 @@ class Point:
         if type(outcome) is Reading:
             self.updated = monotonic()
         if outcome != self._latest:
-            awaited = self._awaits_poll
             self._latest = outcome
             if self._show():
                 self._changed(self)
-            if self._awaits_poll != awaited and self._unwatch is not None:
-                self.plc.count_unpolled(-1 if awaited else +1)
-
-    @property
-    def _awaits_poll(self) -> bool:
-        """Whether its PLC has said nothing of it since the start, or since going offline."""
-        return (self._latest is None or type(self._latest) is Offline) and not self.spec.write_only
+            self.plc.readiness.note(self, outcome)
 
     def _show_last_sent(self, online: bool) -> None:
         if online:

@@ -198,7 +198,7 @@ def _in_force(setting: Setting, point: PointSpec, name: str) -> Value | None:
         both = _as_commands(point, setting.destination or "", [setting.value, setting.site_value])
         return both[0] if both and both[1] == point.relinquish_default else None
     if name == _PREVIOUS:
-        given_back = _as_commands(point.without_limits(), setting.destination or "", [setting.value])
+        given_back = _as_commands(point.exactly(), setting.destination or "", [setting.value])
         return given_back[0] if given_back and point.on_release == "previous" else None
     same_kind = isinstance(setting.value, str) == isinstance(setting.site_value, str)
     return setting.value if same_kind and setting.site_value == getattr(point, name, None) else None

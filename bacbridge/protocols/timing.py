@@ -4,6 +4,7 @@ from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.peer import Peer
 
 LEAST_GAP = 0.00175  # Modbus fixes the gap at this above 19200 baud
+SECOND_REPLY = 0.05  # how long to listen for the real reply after one that may be a copy, beyond the usual delay
 BEFORE_CLOSING = 4  # characters of silence between a reply and the request's closing frame
 
 

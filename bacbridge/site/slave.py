@@ -15,7 +15,7 @@ from bacbridge.memory.addresses import Memory, ShortRequests
 from bacbridge.memory.location import Location, Span
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import protocol_for
-from bacbridge.protocols.timing import BEFORE_CLOSING, exchange_time, frame_gap
+from bacbridge.protocols.timing import BEFORE_CLOSING, SECOND_REPLY, exchange_time, frame_gap
 from bacbridge.site.links import MstpTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.spec import PointSpec
@@ -91,12 +91,11 @@ class LineTiming:
         self._longest_gap = max(map(frame_gap, stations))
 
     def shortened(self, kinds: Mapping[str, Sequence[PointSpec]]) -> Sequence[PlcSpec]:
-        """A write that is late even on an idle line shortens nothing."""
-        rooms = [write.room for write in self.writes(kinds) if write.behind(0.0, 0.0) <= REPLY_TIME]
-        if not rooms:
+        longest_write = self.longest_write(kinds)
+        if longest_write is None:
             return self._stations
         shortest_poll = max(self.read(plc, _fewest_words(plc)) for plc in self._stations)
-        longest_turn = max(min(rooms), shortest_poll)
+        longest_turn = max(longest_write.room, shortest_poll)
         memories: dict[Hashable, Memory] = {}  # identical devices go on sharing theirs
         fitted = []
         for plc in self._stations:
@@ -105,6 +104,11 @@ class LineTiming:
                 memories[alike] = replace(plc.memory, short=self._fitting(plc, longest_turn))
             fitted.append(replace(plc, memory=memories[alike], longest_turn=longest_turn))
         return fitted
+
+    def longest_write(self, kinds: Mapping[str, Sequence[PointSpec]]) -> WriteTime | None:
+        """The one that leaves the least room. One that is late even on an idle line is not allowed for."""
+        possible = (write for write in self.writes(kinds) if write.behind(0.0, 0.0) <= REPLY_TIME)
+        return min(possible, key=lambda write: write.room, default=None)
 
     def writes(self, kinds: Mapping[str, Sequence[PointSpec]]) -> list[WriteTime]:
         return [self._write_time(plc, point) for plc in self._stations for point in kinds.get(plc.name, ())]
@@ -143,6 +147,14 @@ class LineTiming:
             write_bits=max(1, self._most(plc, seconds, bits=True, writing=True)),
         )
 
+    def _doubt_after_a_write(self, plc: PlcSpec, space: str) -> float:
+        """Where all confirmations look alike, the next might be a copy of this one, and is listened past."""
+        driver = self._drivers[plc.name]
+        first, second = (next(driver.write(Span(space, start, 1), [0])) for start in (0, 1))
+        if first.shape != second.shape or first.numbered:
+            return 0.0
+        return SECOND_REPLY + THINKING + first.reply_size * plc.line.character_time
+
     def _most(self, plc: PlcSpec, seconds: float, *, bits: bool, writing: bool) -> int:
         """How many bits or words one request can take in that time."""
         driver, space = self._drivers[plc.name], _usual_space(plc, bits)
@@ -151,7 +163,9 @@ class LineTiming:
 
         def time_for(size: int) -> float:
             span = Span(space, 1, size)  # an odd start costs some protocols more
-            return self.turn(plc, driver.write(span, [0] * size) if writing else driver.read(span))
+            if not writing:
+                return self.read(plc, span)
+            return self.turn(plc, driver.write(span, [0] * size)) + self._doubt_after_a_write(plc, space)
 
         most = plc.memory.space(space).most_written if writing else plc.memory.space(space).most_read
         return bisect.bisect(range(1, most + 1), seconds, key=time_for)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from bacbridge.values.objects import OBJECT_TYPES, ObjectType
+from bacbridge.values.objects import OBJECT_TYPES, Family, ObjectType
 from bacbridge.values.types import DATA_TYPES, DataType
 
 Value = float | int | str
@@ -53,8 +53,10 @@ class Conversion:
     def state_texts(self) -> tuple[str, ...]:
         return tuple(text for _, text in self.states)
 
-    def without_limits(self) -> Self:
-        return replace(self, min=None, max=None)
+    def exactly(self) -> Self:
+        """The same with no limits, and with all the digits that a 32-bit float would lose."""
+        kind = "LAV" if self.object_type.family is Family.ANALOG else self.kind
+        return replace(self, kind=kind, min=None, max=None)
 
     def converts_like(self, other: "Conversion") -> bool:
         """Whether any reading gives both the same value."""

@@ -3,7 +3,7 @@
 import asyncio
 
 from bacbridge.sim.bus import Fault
-from bacbridge.sim.devices.base import Cell
+from bacbridge.sim.devices.base import Cell, Why
 from tests.bacnet.live import on_loopback
 from tests.bacnet.rig import Client, oid, real
 from tests.clock import now, on_fake_clock
@@ -116,3 +116,13 @@ def test_silence_that_takes_another_plcs_points_or_does_nothing_draws_a_warning(
     (idle,) = site_of(SILENT, other).warnings
     assert "while ahu is offline, the points of boiler go silent too" in both.message
     assert "ahu has no points, so when_offline does nothing" in idle.message
+
+
+@on_fake_clock
+async def test_a_plc_that_is_busy_at_first_is_waited_for_but_not_for_ever(tmp_path):
+    for busy_for, seen in ((3, [None, real(21)]), (30, [None, real(0), real(21)])):
+        async with plant(tmp_path, SILENT, point_table("AV383", "D766", type="int32")) as rig:
+            device = rig.drop("ahu").device
+            device.refusal = Why.BUSY
+            asyncio.get_running_loop().call_later(busy_for, setattr, device, "refusal", None)
+            assert await answers(client_of(rig), 40) == seen

@@ -35,7 +35,9 @@ async def test_a_panel_gets_the_reply_that_it_asked_for_and_holds_up_no_write(tm
         assert writing.result() < IN_TIME
 
 
-@pytest.mark.parametrize("pdu", ["03 8000 0064", "03 1000 00FF", "03 1000 0000", "06 1000 0001", "11"])
+@pytest.mark.parametrize(
+    "pdu", ["03 8000 0064", "10 1FD0 0050 A0" + "00" * 160, "03 1000 00FF", "03 1000 0000", "06 1000 0001", "11"]
+)
 def test_what_is_no_long_transfer_of_a_plcs_devices_passes_whole(tmp_path, pdu):
     (plc,) = slave_rig(tmp_path, plc_table(), *module_points()).site.plcs
     assert short_requests(bytes.fromhex(pdu), plc.memory) == [bytes.fromhex(pdu)]

@@ -19,7 +19,8 @@ async def switch(rig, run, plc="ahu"):
 
 
 @on_fake_clock
-async def test_a_row_stops_with_the_plc_says_so_and_starts_again(tmp_path):
+async def test_a_row_stops_with_the_plc_says_so_and_starts_again(tmp_path, caplog):
+    caplog.set_level("INFO")
     rows = row("ahu D0", "drive hr:0", success="ahu M0", every=0.2), row("ahu D1", "drive hr:9", on_change=True)
     async with running(tmp_path, AHU, DRIVE, *rows) as rig:
         await switch(rig, 1)
@@ -33,6 +34,7 @@ async def test_a_row_stops_with_the_plc_says_so_and_starts_again(tmp_path):
         assert {state["state"] for state in rig.bridge.job_states} == {"idle"}
         await switch(rig, 1)
         assert (rig.get("drive", "hr", 0), rig.get("ahu", "M", 0), rig.writes("drive", "hr", 9)) == (5, 1, [0, 0])
+        assert [caplog.text.count(f"ahu M1072 is {state}, so its jobs") for state in ("off", "on")] == [1, 1]
 
 
 @on_fake_clock

@@ -142,3 +142,28 @@ def test_it_is_refused_where_nothing_can_be_given_back(point, message):
 
 def test_it_needs_no_relinquish_default():
     assert site_of(plc_table(), point_table("AO0", "D0", on_release="Previous", min=5)).warnings == ()
+
+
+@on_fake_clock
+async def test_a_count_goes_back_with_all_its_digits(tmp_path):
+    plant = Plant(tmp_path, **PREVIOUS, type="int32", scale=0.1)
+    plant.slave.words |= {D0: 0x5679, D0 + 1: 0x1234}
+    await asyncio.sleep(2)
+    await plant.write(5, 8)
+    restarted = await panel_at(tmp_path, None, plant, type="int32", scale=0.1)
+    await restarted.write(None, 8)
+    assert [restarted.slave.words[D0 + n] for n in (0, 1)] == [0x5679, 0x1234]
+
+
+@on_fake_clock
+async def test_an_older_value_is_not_given_back_for_one_that_is_invalid(tmp_path):
+    plant = await panel_at(tmp_path, 10, invalid=[99])
+    plant.slave.words[D0] = 99
+    await plant.write(12, 8)
+    await plant.write(None, 8)
+    assert plant.written() == [12]
+
+
+def test_giving_back_what_may_be_feedback_draws_a_warning():
+    (warning,) = site_of(plc_table(), point_table("BO0", "M1", write_address="M0", on_release="previous")).warnings
+    assert "gives back to M0 what M1 showed" in warning.message

@@ -23,7 +23,7 @@ REMEMBER = 20.0  # seconds from a write's end, which covers a client's retries
 POSTPONE_AFTER = 0.05  # the whole trunk waits until we answer or postpone
 _TOO_LATE = (
     "write by %s: it took %.0f ms, too long for a slave to answer, so the client has to ask again. "
-    "If the PLC is slow, lower `read_words` or raise its baud rate."
+    "Have it write one value at a time; or raise the PLC's baud rate, or lower its `read_words`."
 )
 
 _Key = tuple[Writes, Peer, int]  # the device, the client and its invoke id

@@ -55,6 +55,7 @@ class Link(Job, Target):
     def take_over(self, old: "Link") -> None:
         """Before any use: keep the registers of the link that a reload replaces, at the same place."""
         self._registers, self._online = old._registers, old._online
+        self._answered, self._missed = old._answered, old._missed
 
     async def open(self) -> None:
         spec = self.spec

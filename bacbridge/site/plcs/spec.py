@@ -1,7 +1,7 @@
 """A PLC and its line: checked, with every default filled in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bacbridge.config.fields import WordOrder
@@ -38,7 +38,8 @@ class PlcSpec(Peer):
     instance_step: int = 0
     profile_path: Path = Path()
     given: frozenset[str] = frozenset()  # the keys that its table holds
-    longest_turn: float = math.inf  # on its line, so that an MS/TP slave's write still fits behind it
+    # On its line, so that an MS/TP slave's write still fits behind it. It follows from the points, and is no setting.
+    longest_turn: float = field(default=math.inf, compare=False)
 
     @property
     def home(self) -> str:

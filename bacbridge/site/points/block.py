@@ -120,6 +120,9 @@ def _check_release(entry: Entry, point: PointSpec) -> None:
             raise Mistake("on_release", "a write-only point is never read, so it has no previous value. Remove one.")
         if point.pulse:
             raise Mistake("on_release", "a point with a pulse rests at inactive. Remove on_release.")
+        if point.write_location != point.location:
+            given_back = f"{point.object} gives back to {point.write_location.text} what {point.location.text} showed"
+            entry.warn("on_release", f"{given_back}. If that is feedback, which lags, use relinquish_default instead.")
     if not point.has_default:
         return
     why = f"{point.object} needs a relinquish_default that fits"

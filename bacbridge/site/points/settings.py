@@ -58,6 +58,8 @@ def _usual_type(table: MapTable, plc: PlcSpec, places: Places) -> str:
     read_area = plc.memory.area_of(places.read)
     write_area = plc.memory.area_of(places.write)
     usual = read_area.default_type or write_area.default_type or plc.profile.type
+    if read_area.kind == "long" and write_area.kind == "word" and write_area.type and table.type is None:
+        raise Mistake("write_address", f"{places.read} is two words, but {places.write} is one. Map each by itself.")
     if places.read.width or places.write.width:
         return "uint16"
     if family in (Family.BINARY, Family.MULTI_STATE) and places.read.region.area.kind != "long":

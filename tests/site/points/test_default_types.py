@@ -64,3 +64,8 @@ def test_a_profiles_area_refuses_a_type_that_cannot_fit(tmp_path, kind, message)
     (tmp_path / "own.toml").write_text(f'title = "Own"\nprotocols = ["modbus-rtu"]\narea = [{area}]\n')
     with pytest.raises(BadFile, match=message):
         site_of(plc_table(str(tmp_path / "own.toml")))
+
+
+def test_a_32_bit_counter_is_not_written_over_two_timers():
+    with pytest.raises(BadFile, match="C200 is two words, but T5 is one"):
+        points(DELTA, point_table("AV0", "C200", write_address="T5"))

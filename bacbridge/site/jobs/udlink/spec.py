@@ -110,9 +110,13 @@ class LinkSpec:
     @property
     def layout(self) -> tuple[object, ...]:
         """All that decides what its registers hold: everything but its line's settings and its timing."""
-        packets = [(one.send, one.receive, one.on_success, one.on_failure) for one in self.commands]
-        steps = [sequence.steps for sequence in self.sequences]
-        return self.name, self.line.port, self.registers, self.controlled, tuple(packets), tuple(steps)
+        commands = [
+            (group.number, group.trigger, command.send, command.receive, command.on_success, command.on_failure)
+            for group in self.groups
+            for command in group.commands
+        ]
+        rounds = [(sequence.steps, sequence.times) for sequence in self.sequences]
+        return self.name, self.line.port, self.registers, self.controlled, tuple(commands), tuple(rounds)
 
     @property
     def uses(self) -> set[str]:
