@@ -235,13 +235,16 @@ class Point:
         return unit
 
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
-        if type(outcome) is Reading:
+        is_reading = type(outcome) is Reading
+        if is_reading:
             self.updated = monotonic()
         if outcome != self._latest:
+            is_routine = is_reading and type(self._latest) is Reading
             self._latest = outcome
             if self._show():
                 self._changed(self)
-            self.plc.readiness.note(self, outcome)
+            if not is_routine:
+                self.plc.readiness.note(self, outcome)
 
     def _show_last_sent(self, online: bool) -> None:
         if online:

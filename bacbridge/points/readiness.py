@@ -35,9 +35,8 @@ class Readiness:
             self._tell()
 
     def note(self, point: Hashable, outcome: Reading | DeviceError) -> None:
-        if type(outcome) is Reading:
-            if self._awaited or self._given_up:
-                self.forget(point)
+        if isinstance(outcome, Reading):
+            self.forget(point)
         elif isinstance(outcome, Offline):
             self.expect(point)
         elif point in self._awaited and point not in self._given_up and _may_pass(outcome):
@@ -73,5 +72,5 @@ class Readiness:
             listener()
 
 
-def _may_pass(outcome: Reading | DeviceError) -> bool:
+def _may_pass(outcome: DeviceError) -> bool:
     return isinstance(outcome, NoReply | PortError | Refused) and quality_after(outcome) is not Quality.REFUSED
