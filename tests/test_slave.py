@@ -136,7 +136,7 @@ async def test_long_jobs_leave_room_and_are_still_done(tmp_path, plc):
     rig.put("drive", "coil", 0, 1)
     rig.put("ahu", "D", 3000, *range(101, 201))
     async with rig.running():
-        await asyncio.sleep(0.5)
+        await asyncio.sleep(2)  # until a port's first eight replies are timed, a possible copy is waited out longer
         assert await slowest_write(rig, count=300) < IN_TIME
         assert rig.get("ahu", "D", 2000, 100) == list(range(1, 101))
         assert rig.get("drive", "hr", 200, 100) == list(range(101, 201))
@@ -236,3 +236,52 @@ async def test_a_new_kind_of_write_shortens_the_reads_and_disturbs_nothing_else(
         assert await slowest_write(rig) < IN_TIME
         assert max(request[5] for _, request in sent if request[1] == 3) == site.plcs[0].memory.read_limit("hr") < 20
         assert (rig.bridge.stations["ahu"], rig.writes("drive", "hr", 0)) == (station, [0])
+
+
+@pytest.mark.parametrize("lateness", [0.0, 0.01, 0.03, 0.04])
+@on_fake_clock
+async def test_the_real_reply_to_a_dropped_read_does_not_pass_for_the_word_that_a_bit_is_written_into(
+    tmp_path, lateness
+):
+    inputs = point_table("AI0", "D100", type="uint16"), point_table("AI1", "D300", type="uint16")
+    rig = slave_rig(tmp_path, plc_table(write_function=16), *inputs, point_table("BV0", "D500.0", poll=600))
+    rig.put("ahu", "D", 100, 0x1111)
+    rig.put("ahu", "D", 300, 0xFF00)
+    async with rig.running():
+        await asyncio.sleep(20)
+        bus, replies, writing = rig.buses["/dev/plc"], [], []
+
+        def answer(request):
+            ((delay, reply),) = bus.hear(request, now())
+            replies.append(reply)
+            if int.from_bytes(request[2:4]) != 0x1000 + 300 or len(replies) < 2 or writing:
+                return [(delay, reply)]
+            rig.drop("ahu").free_at += lateness
+            writing.append(asyncio.create_task(write_value(rig.point(0, "BV"), 1, source="a test")))
+            return [(0.02, replies[-2]), (delay + lateness, reply)]
+
+        rig.wires["/dev/plc"].answer = answer
+        await asyncio.sleep(5)
+        assert (writing[0].exception(), rig.get("ahu", "D", 500)) == (None, 1)
+
+
+@on_fake_clock
+async def test_a_jobs_write_is_sent_once_where_all_confirmations_look_alike(tmp_path):
+    """A trigger that was cleared twice would lose the program's next request."""
+    copy = row("drive hr:0", "ahu D2000", trigger="ahu M50", every=0.2)
+    rig = slave_rig(tmp_path, plc_table("fx3u", "fx-link"), DRIVE, point_table("AV5", "D10", plc="ahu"), copy)
+    order = []
+
+    def written(write):
+        if write.cell[:2] == ("D", 2000):
+            order.append("copied")
+        elif write.cell[:2] == ("M", 50):
+            order.append("cleared")
+            asyncio.get_running_loop().call_later(0.02, rig.put, "ahu", "M", 50, 1)
+
+    rig.drop("ahu").device.on_write = written
+    rig.put("ahu", "M", 50, 1)
+    async with rig.running():
+        await asyncio.sleep(2)
+        assert await slowest_write(rig, ["AV5"], pause=2) < IN_TIME
+        assert order[:200] == ["copied", "cleared"] * 100

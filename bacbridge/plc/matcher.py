@@ -39,7 +39,7 @@ class Matcher:
         self._last_reply_to: dict[Hashable, bytes] = {}  # each read's last reply
         self._doubting_for = 0  # this many more exchanges
         self._warned = False
-        self.last_was_a_write = False  # of the requests that were answered
+        self.doubts_refusals = False  # as it does repeats
 
     def expects_copy(self, reply: bytes) -> bool:
         """Whether it could be a copy that came in order, or the line has lately sent a reply twice."""
@@ -88,7 +88,6 @@ class Matcher:
         self._doubting_for = max(0, self._doubting_for - 1)
         if match and not exchange.numbered:
             self._recent_replies.append(match.octets)
-            self.last_was_a_write = exchange.writes
             self.left_over(before.replace(exchange.request, b"", 1) + heard[match.reply.end :])
             if len(self._last_reply_to) >= REMEMBERED_REQUESTS:
                 self._last_reply_to.clear()
@@ -113,6 +112,7 @@ class Matcher:
             repeat = not exchange.numbered and (
                 not self._recent_replies or (octets in self._recent_replies and not expected)
             )
+            repeat |= self.doubts_refusals and reply.refusal is not None
             if not repeat or (following := _find_from(exchange, heard, reply.end)) is None:
                 return Match(reply, octets, maybe_repeat=repeat or reply.tentative)
             reply = following

@@ -16,7 +16,7 @@ class Patience(NamedTuple):
     gives_way: bool = False  # after that, to whoever the scheduler says cannot wait
     most: float = math.inf
     least: float = 0.0  # the station has been this slow, so not even an MS/TP slave's write cuts it shorter
-    repeatable: bool = False  # the request may be made again, so a doubtful reply can be dropped for such a write
+    droppable: bool = False  # it is a read, so a doubtful reply can be dropped for such a write, and asked for again
     confirms: bool = False  # it is a write or its echo check, whose reply gives no value
 
 

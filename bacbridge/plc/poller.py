@@ -164,7 +164,7 @@ class Poller:
         poll.unfinished = None
         miss = Event.IGNORED if poll.silence_expected else Event.MISSED
         try:
-            readings = await session.talk(reads.dialogue, None, miss)
+            readings = await session.talk(reads.dialogue, None, miss, resumable=True)
         except MadeWay as interruption:
             if not poll.withdrawn:
                 poll.unfinished = reads if isinstance(interruption, Paused) else None

@@ -30,6 +30,11 @@ class Probes:
     def any_known(self) -> bool:
         return bool(self._known)
 
+    def resize(self) -> None:
+        """The station's requests have new limits."""
+        self._memory = self._protocol.plc.memory
+        self._known = {span: None for span in self._known if span.size <= self._memory.read_limit(span.space)}
+
     def answered(self, span: Span) -> None:
         if span not in self._known:
             self._known[span] = None

@@ -150,16 +150,24 @@ class Scheduler:
         return self._first_write_past_silence() + self.longest_turn
 
     def confirm_by(self, checked: bool) -> float:
-        """When the slave's write that has the line runs out of time. One that is `checked` for an echo does sooner."""
-        if self.longest_turn == math.inf or self._turn is None or self._turn.urgency is not Urgency.WRITE:
+        """Until when a slave's write leaves time to doubt a confirmation: its own, or a job's ahead of it.
+
+        One that is then `checked` for an echo has less.
+        """
+        if self.longest_turn == math.inf or self._turn is None:
             return math.inf
+        if self._turn.urgency is not Urgency.WRITE:
+            return min((task.due for task in self._waiting_writes()), default=math.inf)
         return self._turn.task.due + (self.longest_turn if checked else LINE_TIME)
 
+    @property
+    def must_make_way(self) -> bool:
+        """Whether the task that has the line is one that a slave's write may have to wait behind."""
+        return self.longest_turn < math.inf and self._turn is not None and self._turn.urgency is not Urgency.WRITE
+
     def is_in_the_way(self, now: float) -> bool:
-        """Whether the task that has the line should let a slave's write pass before its next request."""
-        if self.longest_turn == math.inf or self._turn is None or self._turn.urgency is Urgency.WRITE:
-            return False
-        return any(task.due <= now for task in self._waiting_writes())
+        """Whether such a write is waiting behind it now."""
+        return self.must_make_way and any(task.due <= now for task in self._waiting_writes())
 
     def expects_silence(self) -> bool:
         """Whether the line is being used for a dead station, among others that would show a fault of the line."""

@@ -1,12 +1,13 @@
 """Holds dialogues with one station, and keeps its health up to date. Late replies and echoes stop here."""
 
 import asyncio
+import contextlib
 import math
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from bacbridge.errors import Cause, DeviceError, NoReply, PortError
+from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
 from bacbridge.plc import complaints
 from bacbridge.plc.echo import is_confirmation
 from bacbridge.plc.health import Event, Health, Phase
@@ -14,7 +15,7 @@ from bacbridge.plc.line import Line, Outcome
 from bacbridge.plc.pace import Pace
 from bacbridge.plc.probes import Probes
 from bacbridge.plc.reads import BREAK
-from bacbridge.protocols.exchange import Declined, Dialogue, Exchange
+from bacbridge.protocols.exchange import Declined, Dialogue, Exchange, single
 from bacbridge.protocols.registry import protocol_for
 from bacbridge.protocols.timing import frame_gap
 from bacbridge.site.plcs.spec import PlcSpec
@@ -36,6 +37,7 @@ class Session:
         self.probes = Probes(self.protocol)
         self.health = Health(plc.retries)
         self.retired = False
+        self._dropped: Exchange | None = None  # the last read whose reply was dropped for a slave's write
         self._unanswered = line.unanswered[self.protocol.sender]
         self._unanswered.stations.add(plc.station)
         self._gap, self._cycle = frame_gap(plc), plc.rules.shortest_cycle(plc.line.baud)
@@ -63,22 +65,22 @@ class Session:
         return self.line.scheduler.is_in_the_way(_now())
 
     async def talk(
-        self, dialogue: Dialogue[T], deadline: float | None = None, miss: Event = Event.MISSED, repeatable: bool = True
+        self, dialogue: Dialogue[T], deadline: float | None = None, miss: Event = Event.MISSED, resumable: bool = False
     ) -> T:
-        """Raises DeviceError. `miss` is what silence means.
+        """Raises DeviceError, and MadeWay in place of a read's doubtful reply. `miss` is what silence means.
 
-        One that is `repeatable` may raise MadeWay. After Paused, the same dialogue can be given again.
+        One that is `resumable` may raise Paused at a break, and goes on from there when it is given again.
         """
         try:
             exchange = next(dialogue)
             while True:
                 if exchange is BREAK:
-                    if repeatable and self.is_in_the_way:
+                    if resumable and self.is_in_the_way:
                         raise complaints.Paused
                     exchange = next(dialogue)
                     continue
                 try:
-                    value = await self._ask(exchange, deadline, miss, repeatable)
+                    value = await self._ask(exchange, deadline, miss)
                 except Declined as declined:
                     exchange = dialogue.throw(declined)
                 else:
@@ -92,6 +94,16 @@ class Session:
         except BaseException:
             self.protocol.forget()
             raise
+
+    async def set_apart(self, write: Exchange, deadline: float | None) -> None:
+        """Make a short read, if the confirmation of `write` would look just like the last reply.
+
+        That would have to be waited out in full, and an MS/TP slave's write behind it would be late.
+        """
+        last = self.line.last_write
+        if last and last.shape == write.shape:
+            with contextlib.suppress(Refused):
+                await self.talk(single(self.probes.candidates()[0]), deadline)
 
     async def probe(self, deadline: float | None = None, brief: bool = False) -> None:
         """Ask whether the station is there, and settle its late replies if that can be done. Raises if it is not."""
@@ -130,7 +142,7 @@ class Session:
         """How long an unanswered probe holds the line."""
         return self._timeout + self._gap + 20 * self.plc.line.character_time
 
-    async def _ask(self, exchange: Exchange, deadline: float | None, miss: Event, repeatable: bool) -> Any:
+    async def _ask(self, exchange: Exchange, deadline: float | None, miss: Event) -> Any:
         await self.line.turns.catch_up()
         if exchange.find and self._unanswered and self._unanswered.confuses(exchange, _now()):
             self._unanswered.forbid_repeats()
@@ -141,8 +153,9 @@ class Session:
             delay, left = self._pace.least_delay, deadline - _now() - self.line.wire_time(exchange)
             if left < HOPELESS * delay:
                 raise complaints.too_slow(self.plc, exchange, delay, left)
-        outcome = await self._send(exchange, deadline, miss, repeatable=repeatable)
+        outcome = await self._send(exchange, deadline, miss, droppable=not exchange.writes)
         if outcome.dropped:
+            self._dropped = exchange
             raise complaints.MadeWay
         match = outcome.match
         if exchange.find is None:
@@ -153,6 +166,8 @@ class Session:
         if (code := match.reply.refusal) is not None:
             self.health.refusals += 1
             self._raise_if_unreachable(exchange, code, miss)
+        elif self._dropped:
+            self.line.settle(self._dropped)
         self.note(Event.ANSWERED)
         if code is not None:
             raise Declined(code)
@@ -198,13 +213,13 @@ class Session:
         miss: Event | None,
         *,
         brief: bool = False,
-        repeatable: bool = False,
+        droppable: bool = False,
         echo_check: bool = False,
     ) -> Outcome:
         health, unanswered = self.health, self._unanswered
         began, patience = _now(), self._pace.patience(exchange.writes, brief, unanswered.fresh_lateness)
         if self.plc.longest_turn < math.inf:
-            patience = patience._replace(repeatable=repeatable, confirms=exchange.writes or echo_check)
+            patience = patience._replace(droppable=droppable, confirms=exchange.writes or echo_check)
         if exchange.find:
             unanswered.sent(exchange, began)
         health.ready_at = began + self._cycle

@@ -50,6 +50,7 @@ class Station:
         """Take an equal spec, whose requests may have to be shorter or may be longer."""
         if (spec.longest_turn, spec.memory.short) != (self.spec.longest_turn, self.spec.memory.short):
             self.spec = self._session.plc = self._session.protocol.plc = spec
+            self._session.probes.resize()
             self._poller.replan()
 
     def retire(self) -> None:

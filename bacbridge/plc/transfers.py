@@ -24,7 +24,6 @@ class Tries:
     taken: int = 0  # of its pieces
     unconfirmed: DeviceError | None = None  # how a request ended that may have arrived all the same
     made_way: bool = False  # it has let another write pass, which it does only once
-    dropped: bool = False  # its confirmation was not waited out, so it is read back before it is sent again
 
 
 class Transfers:
@@ -59,7 +58,6 @@ class Transfers:
         write could come between them.
         """
         words, held = values, 0
-        if_changed |= tries.dropped and location.readable
         is_command = self._registers.is_command(*location.spans[0][:2])
         if is_command and (location.bit is not None or location.role):
             held = await self._command_word(location, deadline)
@@ -70,19 +68,13 @@ class Transfers:
             if if_changed and words == before:
                 self._confirmed(_divide(location.spans, words))
                 return
-        if not tries.made_way and self._session.is_in_the_way:
-            tries.made_way = True
-            raise MadeWay
         changes = _divide(pieces(location.spans, self._session.plc.memory.write_limit), words)
         changes = changes[0 if could_tear(location) else tries.taken :]
         self._session.probes.last_used = changes[0][0]
+        await self._make_way(changes[0], tries, deadline)
         for done, change in enumerate(changes):
             try:
                 await self._session.talk(self._session.protocol.write(*change), deadline)
-            except MadeWay:
-                tries.dropped = True
-                self._registers.doubt(_cells(changes[: done + 1]))
-                raise
             except DeviceError as error:
                 if may_have_arrived(error):
                     tries.unconfirmed = error
@@ -112,7 +104,7 @@ class Transfers:
             session.probes.last_used = change[0]
         exchange = forwarding.exchange(pdu, f"{session.plc.name}: function {pdu[0]:02X}")
         try:
-            reply: bytes = await session.talk(single(exchange), deadline, repeatable=not exchange.writes)
+            reply: bytes = await session.talk(single(exchange), deadline)
         except DeviceError as error:
             if exchange.writes and may_have_arrived(error):
                 self._unsure([change] if change else None)
@@ -122,6 +114,16 @@ class Transfers:
         elif forwarding.may_write(pdu):
             self._unsure(None)
         return reply
+
+    async def _make_way(self, first: Change, tries: Tries, deadline: float | None) -> None:
+        """A job's last chance to let an MS/TP slave's write pass: once its own has left, it is never sent again."""
+        session = self._session
+        if not session.line.scheduler.must_make_way:
+            return
+        await session.set_apart(next(session.protocol.write(*first)), deadline)
+        if session.is_in_the_way and not tries.made_way:
+            tries.made_way = True
+            raise MadeWay
 
     async def _command_word(self, location: Location, deadline: float | None) -> int:
         recalled = None
