@@ -8,7 +8,7 @@ from bacbridge.cli.line_warnings import Finding
 from bacbridge.memory.location import Location
 from bacbridge.plc.forecast import LineForecast, forecast
 from bacbridge.protocols.registry import protocol_for
-from bacbridge.site.plcs.spec import PlcSpec
+from bacbridge.site.plcs.spec import PlcSpec, by_port
 from bacbridge.site.slave import REPLY_TIME, THINKING, LineTiming, WriteTime, kinds_of_write, writable_by_slave
 from bacbridge.site.spec import Site
 from bacbridge.text import counted
@@ -33,6 +33,7 @@ class SlaveReport:
     def __init__(self, site: Site, lines: list[LineForecast]) -> None:
         self._site, self._lines = site, lines
         self._kinds = kinds_of_write(writable_by_slave(site.mstp, site.points))
+        self._repeated = kinds_of_write(point for point in site.points if point.refresh or point.pulse)
 
     def rounds(self) -> dict[str, tuple[Round, Round]]:
         """By port, where requests are shortened: a round of polls, and what it would be for a master."""
@@ -45,8 +46,7 @@ class SlaveReport:
         """For the summary."""
         for port, (ours, masters) in self.rounds().items():
             if ours.requests != masters.requests:
-                stations = [plc for plc in self._site.plcs if plc.line.port == port]
-                longest = LineTiming(stations).longest_write(self._kinds)
+                longest = LineTiming(by_port(self._site.plcs)[port]).longest_write(self._kinds)
                 assert longest is not None
                 yield f"{port}: reads are kept short, to leave time for a write to {longest.point.object}"
                 yield (
@@ -74,11 +74,11 @@ class SlaveReport:
         timing = LineTiming(list(plcs.values()))
         polls = list(_polls(line, timing))
         poll = max((turn.seconds for turn in polls), default=0.0)
-        write = max(timing.writes(self._kinds), key=lambda write: write.behind(0.0, poll))
+        write = max(timing.writes(self._kinds), key=lambda write: write.with_echo_check(poll))
         ahead = max([*polls, *self._other_turns(line, timing, poll)], key=lambda turn: turn.seconds, default=None)
-        plc, own = plcs[write.point.plc], write.behind(0.0, poll)
+        plc, own = plcs[write.point.plc], write.with_echo_check(poll)
         takes = f"a write to {write.point.object} takes {_ms(own)} on {line.port}"
-        if write.behind(0.0, 0.0) > REPLY_TIME:
+        if write.seconds > REPLY_TIME:
             effect = "so it is carried out, but answered only if the client asks again"
             yield plc, "baud", f"{takes}, but {_LIMIT}, {effect}. {_cure(plc, write)}"
         elif ahead and own + ahead.seconds > REPLY_TIME:
@@ -102,8 +102,7 @@ class SlaveReport:
         for key, location in (("heartbeat", plc.heartbeat), ("bms_alive", plc.bms_alive)):
             if location:
                 yield f"the {key} of {plc.name}", location
-        repeated = (point for point in self._site.points if point.plc == plc.name and (point.refresh or point.pulse))
-        for point in kinds_of_write(repeated).get(plc.name, ()):
+        for point in self._repeated.get(plc.name, ()):
             yield f"the {'refresh' if point.refresh else 'pulse'} of {point.object}", point.write_location
         jobs = self._site.jobs
         rows = [*jobs.rows, *(jobs.control.rows if jobs.control else ())] if jobs else []

@@ -119,7 +119,7 @@ class Exchange(Job):
     async def _round(self) -> None:
         running = self._running()
         await self._withdraw([row for row in self.rows if row not in running])
-        await self._copy(self._running(), repeating=True)
+        await self._copy(self._running(), repeating=True)  # asked again: the program may have stopped meanwhile
 
     async def _copy(self, rows: Sequence[Row], repeating: bool) -> None:
         """A row that failed last time goes alone, so that it cannot fail its neighbours."""

@@ -116,7 +116,7 @@ class Transfers:
         return reply
 
     async def _make_way(self, first: Change, tries: Tries, deadline: float | None) -> None:
-        """A job's last chance to let an MS/TP slave's write pass: once its own has left, it is never sent again."""
+        """A job's last chance to let an MS/TP slave's write pass: once its own has left, it cannot be dropped."""
         session = self._session
         if not session.line.scheduler.must_make_way:
             return

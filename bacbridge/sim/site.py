@@ -15,7 +15,7 @@ from bacbridge.sim.outlets import LOOPBACK, Outlet, free_port, outlet_for
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.device import StatusTable
 from bacbridge.site.links import BacnetIpTable, MstpTable
-from bacbridge.site.plcs.spec import PlcSpec
+from bacbridge.site.plcs.spec import PlcSpec, by_port
 from bacbridge.site.spec import Site
 
 BAUD: Final = 76800  # where the site does not give one
@@ -68,13 +68,10 @@ def on_port(plc: PlcSpec, port: str) -> PlcSpec:
 @contextlib.asynccontextmanager
 async def simulated_lines(site: Site, seed: int = 0) -> AsyncIterator[dict[str, Outlet]]:
     """An outlet for each of the site's lines, by the name of each PLC on it."""
-    lines: dict[str, list[PlcSpec]] = {}
-    for plc in site.plcs:
-        lines.setdefault(plc.line.port, []).append(plc)
     outlets: dict[str, Outlet] = {}
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lines-"))
-        for number, plcs in enumerate(lines.values()):
+        for number, plcs in enumerate(by_port(site.plcs).values()):
             bus = Bus(plcs, seed + number)
             outlet = outlet_for(bus, Path(folder, f"line{number}"))
             stack.callback(outlet.close)

@@ -17,7 +17,7 @@ from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import protocol_for
 from bacbridge.protocols.timing import BEFORE_CLOSING, SECOND_REPLY, exchange_time, frame_gap
 from bacbridge.site.links import MstpTable
-from bacbridge.site.plcs.spec import PlcSpec
+from bacbridge.site.plcs.spec import PlcSpec, by_port
 from bacbridge.site.points.spec import PointSpec
 
 REPLY_TIME = 0.245  # Treply_delay, as the link keeps it
@@ -42,9 +42,9 @@ class WriteTime(NamedTuple):
         left = LINE_TIME - self.seconds
         return left / 2 if self.repeats_a_poll else left
 
-    def behind(self, turn: float, poll: float) -> float:
-        """How long it takes if it has to wait for `turn`, on a line whose polls take up to `poll`."""
-        return turn + self.seconds + (poll if self.repeats_a_poll else 0.0)
+    def with_echo_check(self, poll: float) -> float:
+        """How long it takes in all, on a line whose polls take up to `poll`."""
+        return self.seconds + (poll if self.repeats_a_poll else 0.0)
 
 
 def writable_by_slave(mstp: MstpTable | None, points: Iterable[PointSpec]) -> list[PointSpec]:
@@ -52,13 +52,6 @@ def writable_by_slave(mstp: MstpTable | None, points: Iterable[PointSpec]) -> li
     if mstp is None or not mstp.slave or mstp.writers == []:
         return []
     return [point for point in points if point.device is None and point.access != "read-only"]
-
-
-def by_port(plcs: Iterable[PlcSpec]) -> dict[str, list[PlcSpec]]:
-    lines: dict[str, list[PlcSpec]] = {}
-    for plc in plcs:
-        lines.setdefault(plc.line.port, []).append(plc)
-    return lines
 
 
 def shortened(plcs: Sequence[PlcSpec], writable: Sequence[PointSpec]) -> tuple[PlcSpec, ...]:
@@ -107,7 +100,7 @@ class LineTiming:
 
     def longest_write(self, kinds: Mapping[str, Sequence[PointSpec]]) -> WriteTime | None:
         """The one that leaves the least room. One that is late even on an idle line is not allowed for."""
-        possible = (write for write in self.writes(kinds) if write.behind(0.0, 0.0) <= REPLY_TIME)
+        possible = (write for write in self.writes(kinds) if write.seconds <= REPLY_TIME)
         return min(possible, key=lambda write: write.room, default=None)
 
     def writes(self, kinds: Mapping[str, Sequence[PointSpec]]) -> list[WriteTime]:

@@ -1,6 +1,7 @@
 """A PLC and its line: checked, with every default filled in."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -58,3 +59,10 @@ class PlcSpec(Peer):
     @property
     def write_time(self) -> float:
         return self.write_timeout - ANSWER_TIME
+
+
+def by_port(plcs: Iterable[PlcSpec]) -> dict[str, list[PlcSpec]]:
+    lines: dict[str, list[PlcSpec]] = {}
+    for plc in plcs:
+        lines.setdefault(plc.line.port, []).append(plc)
+    return lines
