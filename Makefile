@@ -16,7 +16,7 @@ lowest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
 	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis pytest pytest-asyncio pytest-timeout xlwt
-	$(LOWEST)/bin/pytest -q tests/cli/test_main.py tests/cli/test_import.py tests/cli/test_export.py tests/pointlist \
+	$(LOWEST)/bin/pytest -q tests/cli/test_main.py tests/cli/test_import.py tests/cli/test_export.py tests/importer \
 		tests/site/test_load.py tests/status/test_routes.py tests/status/test_server.py tests/ports
 
 lint: $(READY)

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from bacbridge import reservations
 from bacbridge.bacnet.server import Server
+from bacbridge.datalink.mstp.link import Link
 from bacbridge.errors import PortError
-from bacbridge.mstp.link import Link
-from bacbridge.plc.line import Line
+from bacbridge.plc.line.line import Line
 from bacbridge.plc.plant import Plant
-from bacbridge.plc.station import Station
+from bacbridge.plc.station.station import Station
 from bacbridge.points.lifesigns import LifeSigns
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable

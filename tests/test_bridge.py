@@ -4,10 +4,10 @@ import pytest
 
 from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
-from tests.bacnet.live import on_loopback
-from tests.clock import on_fake_clock
-from tests.jobs.rig import running
-from tests.sites import plc_table, point_table, table
+from tests.support.bacnet.live import on_loopback
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import running
+from tests.support.sites import plc_table, point_table, table
 
 SITE = (
     plc_table(),

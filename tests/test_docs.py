@@ -17,8 +17,8 @@ from bacbridge.site import device, links
 from bacbridge.site.load import load_site
 from bacbridge.site.plcs import table as plc_table
 from bacbridge.site.points import table as map_table
-from tests.plc.wire import Slave, on_pty
-from tests.sites import TRUNK
+from tests.support.plc.wire import Slave, on_pty
+from tests.support.sites import TRUNK
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from bacbridge.cli.check import check
+from bacbridge.cli.check.check import check
 from bacbridge.errors import BadInput
-from bacbridge.pointlist.options import Options
-from bacbridge.pointlist.read import read_point_list
+from bacbridge.importer.options import Options
+from bacbridge.importer.read import read_point_list
 from bacbridge.site.load import load_site
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.sites import TRUNK, plc_table, point_table
 
 
 @pytest.fixture(params=["a FIFO", "a device", "a folder"])

@@ -13,11 +13,11 @@ from bacbridge.sim.devices.base import Cell
 from bacbridge.sim.devices.meters import METERS
 from bacbridge.sim.protocols.base import crc16
 from bacbridge.values.codec import Flaw, Undecodable, value_of
-from tests.clock import on_fake_clock
-from tests.contract.cases import SOCKET, Case
-from tests.contract.rig import Rig
-from tests.sim.rig import Bench
-from tests.sites import plc_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.contract.cases import SOCKET, Case
+from tests.support.contract.line import Rig
+from tests.support.sim.bus import Bench
+from tests.support.sites import plc_table, site_of
 
 DRIVES = ["as600m", "dv1", "vf200"]
 REQUESTS = {

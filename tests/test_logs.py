@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from bacbridge import logs
-from tests.command import COMMAND
+from tests.support.command import COMMAND
 
 
 def say(log, text):

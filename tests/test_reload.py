@@ -9,11 +9,11 @@ from bacbridge.memory.location import Reading
 from bacbridge.plc.plant import Plant
 from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
-from tests.bacnet.live import on_loopback
-from tests.clock import now, on_fake_clock
-from tests.jobs.rig import MAPPINGS, rig_of
-from tests.plc.wire import Slave, Wire
-from tests.sites import plc_table, point_table, site_of
+from tests.support.bacnet.live import on_loopback
+from tests.support.clock import now, on_fake_clock
+from tests.support.jobs.plant import MAPPINGS, rig_of
+from tests.support.plc.wire import Slave, Wire
+from tests.support.sites import plc_table, point_table, site_of
 
 GOOD = Quality.GOOD
 LINK = on_loopback()

@@ -9,17 +9,17 @@ import pytest
 
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bridge import Bridge
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import PortError
-from bacbridge.mstp.settings import LinkSettings
 from bacbridge.ports import open_serial
 from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.load import load_site
 from bacbridge.store.disk import FileDisk
-from tests.bacnet.live import on_loopback, on_trunk
-from tests.plc.wire import Slave, on_pty
-from tests.sites import plc_table, point_table, table
-from tests.waiting import until
+from tests.support.bacnet.live import on_loopback, on_trunk
+from tests.support.plc.wire import Slave, on_pty
+from tests.support.sites import plc_table, point_table, table
+from tests.support.waiting import until
 
 D0 = 0x1000
 KEPT = point_table("AV0", "D0", type="int16")

@@ -6,43 +6,16 @@ from dataclasses import replace
 
 import pytest
 
+from bacbridge.datalink.mstp.timing import T_REPLY_DELAY
 from bacbridge.errors import Refused
-from bacbridge.mstp.timing import T_REPLY_DELAY
 from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
 from bacbridge.sim.devices.base import Why
-from bacbridge.site.slave import REPLY_TIME, THINKING
-from tests.clock import now, on_fake_clock
-from tests.jobs.rig import DRIVE, MAPPINGS, rig_of, row
-from tests.sites import plc_table, point_table
-
-SLAVE = '[mstp]\nport = "/dev/trunk"\nmac = 247\n'
-IN_TIME = T_REPLY_DELAY - 0.010  # the rest is for the way to the link's process and back
-
-
-def module_points(word="D0", bit="M0", **keys):
-    return point_table("AV0", word, count=384, **keys), point_table("BV0", bit, count=384, **keys)
-
-
-def slave_rig(folder, *tables, link=SLAVE):
-    """The site as a slave has it, but with no trunk to open."""
-    rig = rig_of(folder, link, *tables)
-    rig.site = replace(rig.site, mstp=None)
-    for bus in rig.buses.values():
-        bus.thinking = THINKING
-    return rig
-
-
-async def slowest_write(rig, objects=("AV5", "BV5"), count=150, pause=0.4):
-    chance, slowest = random.Random(1), 0.0
-    for number in range(count):
-        await asyncio.sleep(chance.uniform(0.002, pause))
-        name = chance.choice(objects)
-        kind = name.rstrip("0123456789")
-        began = now()
-        await write_value(rig.point(int(name[len(kind) :]), kind), number % 2, source="a test")
-        slowest = max(slowest, now() - began)
-    return slowest
+from bacbridge.site.slave import REPLY_TIME
+from tests.support.clock import now, on_fake_clock
+from tests.support.jobs.plant import DRIVE, MAPPINGS, row
+from tests.support.jobs.slave_site import IN_TIME, SLAVE, module_points, slave_rig, slowest_write
+from tests.support.sites import plc_table, point_table
 
 
 def not_good(rig, plc="ahu"):

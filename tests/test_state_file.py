@@ -10,11 +10,11 @@ from bacbridge.bridge import Bridge
 from bacbridge.errors import NotStored
 from bacbridge.points.writes import write_value
 from bacbridge.store.saver import RETRY_PAUSE
-from tests.bacnet.live import on_loopback
-from tests.clock import on_fake_clock
-from tests.jobs.rig import rig_of
-from tests.sites import plc_table, point_table
-from tests.store.memory_disk import Volume
+from tests.support.bacnet.live import on_loopback
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import rig_of
+from tests.support.memory_disk import Volume
+from tests.support.sites import plc_table, point_table
 
 LINK = on_loopback()
 

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from bacbridge.bacnet.devices import Devices
+from bacbridge.bacnet.device.devices import Devices
 from bacbridge.bacnet.network.ip.foreign import Foreign
 from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
 from bacbridge.bacnet.network.npdu import Medium, Peer
 from bacbridge.bacnet.network.router import Router
 from bacbridge.bacnet.network.status import NetworkStatus
 from bacbridge.bacnet.objects.network_port import CONFIGURED, LEARNED, UNKNOWN, LinkFacts
-from bacbridge.mstp.link import Link
-from bacbridge.mstp.settings import LinkSettings
+from bacbridge.datalink.mstp.link import Link
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
 

@@ -11,7 +11,7 @@ from bacbridge.bacnet.export.ede import to_ede, to_state_texts
 from bacbridge.bacnet.export.epics import to_epics
 from bacbridge.cli.arguments import SiteFile
 from bacbridge.errors import BadInput
-from bacbridge.pointlist.export import to_csv
+from bacbridge.importer.export import to_csv
 from bacbridge.site.load import load_site
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from bacbridge.pointlist.options import Options
-from bacbridge.pointlist.read import read_point_list
-from bacbridge.pointlist.write import as_csv, to_toml
+from bacbridge.importer.options import Options
+from bacbridge.importer.read import read_point_list
+from bacbridge.importer.write import as_csv, to_toml
 from bacbridge.site.points.table import MapTable
 
 

@@ -16,22 +16,23 @@ from bacbridge.errors import BadInput, DeviceError
 if TYPE_CHECKING:
     import typer
 
-COMMANDS = (
-    "demo",
-    "init",
-    "run",
-    "check",
-    "scan",
-    "peek",
-    "poke",
-    "simulate",
-    "import",
-    "export",
-    "trunk",
-    "discover",
-    "read",
-    "write",
-)
+# Each command's module, below this package. Its function has the name of the module's file.
+COMMANDS = {
+    "demo": "demo",
+    "init": "init",
+    "run": "run",
+    "check": "check.check",
+    "scan": "scan",
+    "peek": "direct.peek",
+    "poke": "direct.poke",
+    "simulate": "simulate",
+    "import": "import_",
+    "export": "export",
+    "trunk": "trunk",
+    "discover": "remote.discover",
+    "read": "remote.read",
+    "write": "remote.write",
+}
 
 
 def build_app(arguments: list[str]) -> "typer.Typer":
@@ -43,10 +44,11 @@ def build_app(arguments: list[str]) -> "typer.Typer":
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(options)
     for command in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
-        name = "import_" if command == "import" else command
+        module = importlib.import_module(f"{__package__}.{COMMANDS[command]}")
+        function = getattr(module, COMMANDS[command].split(".")[-1])
         # A negative value to be written is an argument, not an option.
         settings = {"ignore_unknown_options": command in ("poke", "write")}
-        app.command(command, context_settings=settings)(getattr(importlib.import_module(f"{__package__}.{name}"), name))
+        app.command(command, context_settings=settings)(function)
     return app
 
 

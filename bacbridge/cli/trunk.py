@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
+from bacbridge.datalink.mstp.autobaud import DWELL, RATES
+from bacbridge.datalink.mstp.doctor.diagnosis import report
+from bacbridge.datalink.mstp.doctor.listener import Listener
+from bacbridge.datalink.mstp.doctor.pcap import FILE_HEADER, packet
+from bacbridge.datalink.mstp.wire import Wire
 from bacbridge.errors import BadInput, DeviceError
-from bacbridge.mstp.autobaud import DWELL, RATES
-from bacbridge.mstp.doctor.diagnosis import report
-from bacbridge.mstp.doctor.listener import Listener
-from bacbridge.mstp.doctor.pcap import FILE_HEADER, packet
-from bacbridge.mstp.wire import Wire
 
 
 def trunk(

@@ -11,9 +11,9 @@ from bacbridge.jobs.forwarding import short_requests, whole_reply
 from bacbridge.jobs.job import acquire
 from bacbridge.jobs.writes import WriteLog
 from bacbridge.memory.location import Location, Reading, Span
-from bacbridge.plc.broadcast import Broadcast
-from bacbridge.plc.station import Station
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.scheduling.task import Urgency
+from bacbridge.plc.station.broadcast import Broadcast
+from bacbridge.plc.station.station import Station
 from bacbridge.points.target import Target
 from bacbridge.site.jobs.device_address import DeviceAddress
 from bacbridge.site.plcs.spec import PlcSpec

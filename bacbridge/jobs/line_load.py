@@ -11,7 +11,7 @@ from bacbridge.jobs.row import DESTINATION_POLL, SUCCESS_POLL, destination_head
 from bacbridge.jobs.run_bits import RUN_BIT_POLL, run_bits_of
 from bacbridge.jobs.udlink.requester import gap_of
 from bacbridge.memory.location import Location
-from bacbridge.plc.timing import least_time
+from bacbridge.plc.line.timing import least_time
 from bacbridge.protocols.base import Protocol
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import protocol_for

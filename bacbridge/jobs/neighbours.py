@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bacbridge.jobs.run_bits import run_bits_of
 from bacbridge.memory.location import Location, Reading, Span
-from bacbridge.plc.planner import joined
+from bacbridge.plc.station.planner import joined
 from bacbridge.site.jobs.device_address import DeviceAddress
 from bacbridge.site.jobs.spec import RowSpec
 from bacbridge.site.plcs.spec import PlcSpec

@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bacbridge.memory.location import ONLINE, Location
-from bacbridge.plc.command_watch import polled_location
-from bacbridge.plc.planner import Block, Watch, pieces, plan
-from bacbridge.plc.polls import default_max_age
-from bacbridge.plc.scheduler import DEAD_SHARE
-from bacbridge.plc.timing import least_time
+from bacbridge.plc.line.timing import least_time
+from bacbridge.plc.scheduling.scheduler import DEAD_SHARE
+from bacbridge.plc.station.command_watch import polled_location
+from bacbridge.plc.station.planner import Block, Watch, pieces, plan
+from bacbridge.plc.station.polls import default_max_age
 from bacbridge.protocols.base import Protocol
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import protocol_for

@@ -7,11 +7,11 @@ import math
 from collections.abc import AsyncIterator, Collection, Iterable
 
 from bacbridge.errors import NoReply
-from bacbridge.plc.broadcast import Broadcast
-from bacbridge.plc.line import KEPT_FRAMES, Line
-from bacbridge.plc.poller import Spawn
-from bacbridge.plc.station import Station
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.line.line import KEPT_FRAMES, Line
+from bacbridge.plc.scheduling.task import Urgency
+from bacbridge.plc.station.broadcast import Broadcast
+from bacbridge.plc.station.poller import Spawn
+from bacbridge.plc.station.station import Station
 from bacbridge.site.plcs.sharing import same_port
 from bacbridge.site.plcs.spec import LineSpec, PlcSpec
 

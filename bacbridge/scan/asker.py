@@ -3,9 +3,9 @@
 from collections import deque
 from typing import NamedTuple, Protocol
 
+from bacbridge.datalink.mstp.frame import Frame
+from bacbridge.datalink.mstp.receiver import Receiver
 from bacbridge.errors import Cause, DeviceError
-from bacbridge.mstp.frame import Frame
-from bacbridge.mstp.receiver import Receiver
 from bacbridge.protocols.timing import frame_gap
 from bacbridge.scan.settings import Probe, Setting
 

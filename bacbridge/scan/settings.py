@@ -13,7 +13,7 @@ from bacbridge.config.source import Source
 from bacbridge.errors import BadInput, Cause
 from bacbridge.memory.addresses import BadAddress
 from bacbridge.memory.location import Span
-from bacbridge.plc import complaints
+from bacbridge.plc.line import complaints
 from bacbridge.protocols.description import Description
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import PROTOCOLS, protocol_for

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from bacbridge.errors import DeviceError, NoReply, Refused, is_silence
 from bacbridge.memory.addresses import Address, BadAddress
 from bacbridge.memory.location import Location
-from bacbridge.plc.station import Station
+from bacbridge.plc.station.station import Station
 
 LONGEST = 64  # words in one read
 SAMPLES = 16

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Final
 
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import PortError
-from bacbridge.mstp.settings import LinkSettings
 from bacbridge.sim.bus import Bus
 from bacbridge.sim.outlets import LOOPBACK, Outlet, free_port, outlet_for
 from bacbridge.sim.trunk import VirtualTrunk

@@ -16,9 +16,9 @@ from math import ceil
 from time import monotonic
 from typing import NamedTuple, Self
 
-from bacbridge.mstp.frame import Frame
-from bacbridge.mstp.receiver import Receiver
-from bacbridge.mstp.timing import T_FRAME_ABORT, octet_time
+from bacbridge.datalink.mstp.frame import Frame
+from bacbridge.datalink.mstp.receiver import Receiver
+from bacbridge.datalink.mstp.timing import T_FRAME_ABORT, octet_time
 from bacbridge.ports import read_baud
 
 MAX_RECORD = 100_000

@@ -3,8 +3,8 @@
 from bacpypes3.npdu import NPDU
 from bacpypes3.pdu import PDU
 
-from bacbridge.mstp import frame as mstp
-from bacbridge.mstp.receiver import Receiver
+from bacbridge.datalink.mstp import frame as mstp
+from bacbridge.datalink.mstp.receiver import Receiver
 
 MASK = b"********"
 

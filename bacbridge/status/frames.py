@@ -4,12 +4,12 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bacbridge.mstp.doctor import pcap
-from bacbridge.mstp.doctor.describe import describe
-from bacbridge.mstp.frame import MAX_DATA
-from bacbridge.mstp.status import FrameRecord
-from bacbridge.mstp.watch import LONGEST_RECORD, is_routine
-from bacbridge.plc.line import Frame
+from bacbridge.datalink.mstp.doctor import pcap
+from bacbridge.datalink.mstp.doctor.describe import describe
+from bacbridge.datalink.mstp.frame import MAX_DATA
+from bacbridge.datalink.mstp.status import FrameRecord
+from bacbridge.datalink.mstp.watch import LONGEST_RECORD, is_routine
+from bacbridge.plc.line.line import Frame
 from bacbridge.status.blanking import blanked
 from bacbridge.status.view import Json, View
 

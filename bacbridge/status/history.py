@@ -5,7 +5,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Iterator
 
-from bacbridge.mstp.receiver import BAD_DATA, BAD_HEADER, CUT_SHORT
+from bacbridge.datalink.mstp.receiver import BAD_DATA, BAD_HEADER, CUT_SHORT
 from bacbridge.status.report import problems
 from bacbridge.status.view import Json, View
 

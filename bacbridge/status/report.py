@@ -4,9 +4,9 @@ import asyncio
 from collections import Counter
 
 from bacbridge import __version__, logs
-from bacbridge.mstp.link import Link
-from bacbridge.plc.line import Line
-from bacbridge.plc.station import Station
+from bacbridge.datalink.mstp.link import Link
+from bacbridge.plc.line.line import Line
+from bacbridge.plc.station.station import Station
 from bacbridge.status.view import Json, View
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from bacbridge.mstp.link import Link
-from bacbridge.plc.line import Line
-from bacbridge.plc.station import Station
+from bacbridge.datalink.mstp.link import Link
+from bacbridge.plc.line.line import Line
+from bacbridge.plc.station.station import Station
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
 

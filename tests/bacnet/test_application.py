@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.bacnet.rig import ANY, AV1, AV2, AV3, AV999, BV1, US, Device, decoded, real, tight
-from tests.clock import on_fake_clock
+from tests.support.bacnet.device import ANY, AV1, AV2, AV3, AV999, BV1, US, Device, decoded, real, tight
+from tests.support.clock import on_fake_clock
 
 READ = f"000301 0c 0c{AV1} 1955"
 I_AM = f"1000 c4{US} 2201e0 9101 22022b"

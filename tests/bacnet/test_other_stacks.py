@@ -14,15 +14,30 @@ from bacpypes3.local.networkport import NetworkPortObject
 from bacpypes3.pdu import Address
 from bacpypes3.primitivedata import Null, ObjectIdentifier, Real
 
-from bacbridge.mstp.doctor import pcap
-from bacbridge.mstp.frame import DATA_NOT_EXPECTING_REPLY, encode
+from bacbridge.datalink.mstp.doctor import pcap
+from bacbridge.datalink.mstp.frame import DATA_NOT_EXPECTING_REPLY, encode
 from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.values.objects import OBJECT_TYPES
-from tests.bacnet.live import live, on_loopback, on_trunk
-from tests.bacnet.rig import AV1, AV2, AV3, AV999, BV1, CURRENT, D0, EVERY_TYPE, POINTS, US, WORDS, Device, oid, real
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import (
+    AV1,
+    AV2,
+    AV3,
+    AV999,
+    BV1,
+    CURRENT,
+    D0,
+    EVERY_TYPE,
+    POINTS,
+    US,
+    WORDS,
+    Device,
+    oid,
+    real,
+)
+from tests.support.bacnet.live import live, on_loopback, on_trunk
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 MANY = (*POINTS, point_table("BV100", "M100", count=765))
 NAMES = rb.PropertyIdentifier

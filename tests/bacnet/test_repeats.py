@@ -7,10 +7,10 @@ import struct
 import pytest
 
 from bacbridge.bacnet.network.ip.repeats import Repeats
-from tests.bacnet.live import live, on_loopback
-from tests.bacnet.rig import AV1, D0, POINTS
-from tests.sites import point_table
-from tests.waiting import until
+from tests.support.bacnet.device import AV1, D0, POINTS
+from tests.support.bacnet.live import live, on_loopback
+from tests.support.sites import point_table
+from tests.support.waiting import until
 
 READ = f"0c 0c{AV1} 1955"
 

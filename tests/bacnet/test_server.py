@@ -7,15 +7,15 @@ import pytest
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.requester import Declined
 from bacbridge.bacnet.server import Server
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import PortError
-from bacbridge.mstp.settings import LinkSettings
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.sim.trunk import VirtualTrunk
-from tests.bacnet.live import live, on_loopback, on_trunk
-from tests.bacnet.rig import ALL_768, D0, POINTS, site_with
-from tests.sites import point_table
-from tests.waiting import until
+from tests.support.bacnet.device import ALL_768, D0, POINTS, site_with
+from tests.support.bacnet.live import live, on_loopback, on_trunk
+from tests.support.sites import point_table
+from tests.support.waiting import until
 
 
 def master(trunk):

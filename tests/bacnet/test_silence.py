@@ -4,11 +4,11 @@ import asyncio
 
 from bacbridge.sim.bus import Fault
 from bacbridge.sim.devices.base import Cell, Why
-from tests.bacnet.live import on_loopback
-from tests.bacnet.rig import Client, oid, real
-from tests.clock import now, on_fake_clock
-from tests.jobs.rig import rig_of
-from tests.sites import plc_table, point_table, site_of
+from tests.support.bacnet.device import Client, oid, real
+from tests.support.bacnet.live import on_loopback
+from tests.support.clock import now, on_fake_clock
+from tests.support.jobs.plant import rig_of
+from tests.support.sites import plc_table, point_table, site_of
 
 LAST, LINK = oid("AV383"), on_loopback()
 POINTS = point_table("AV0", "D0", count=384, type="int32")

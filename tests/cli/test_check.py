@@ -3,8 +3,8 @@ from pathlib import Path
 
 from bacbridge import __version__
 from bacbridge.cli.main import COMMANDS
-from tests.command import bacbridge
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.command import bacbridge
+from tests.support.sites import TRUNK, plc_table, point_table
 
 DVPSCM52 = Path(__file__).parents[2] / "mappings/dvpscm52.toml"
 

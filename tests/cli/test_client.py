@@ -4,20 +4,14 @@ import pytest
 
 from bacbridge.bacnet.client.client import Client, Found
 from bacbridge.bacnet.network.npdu import Peer
-from bacbridge.cli.main import build_app
 from bacbridge.errors import BadInput, DeviceError, PortError
 from bacbridge.points.point import Quality
 from bacbridge.sim.trunk import VirtualTrunk
-from tests.bacnet.live import live, on_loopback, on_trunk
-from tests.bacnet.rig import D0
-from tests.command import bacbridge
-from tests.waiting import until
-
-
-def invoke(*arguments):
-    """In this process, which saves the time that each command takes to start."""
-    words = [str(argument) for argument in arguments]
-    build_app(words)(words, standalone_mode=False)
+from tests.support.bacnet.device import D0
+from tests.support.bacnet.live import live, on_loopback, on_trunk
+from tests.support.command import bacbridge
+from tests.support.invoke import invoke
+from tests.support.waiting import until
 
 
 async def test_over_ip(tmp_path, capsys):

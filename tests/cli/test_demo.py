@@ -13,8 +13,8 @@ from bacbridge.errors import DeviceError
 from bacbridge.sim.demo import plant, tour
 from bacbridge.sim.demo.controller import Controller, Row
 from bacbridge.sim.demo.screen import Screen
-from tests.command import bacbridge
-from tests.sim.started import started
+from tests.support.command import bacbridge
+from tests.support.sim.started import started
 
 
 async def test_two_at_once_each_show_all_three_steps(tmp_path):

@@ -9,9 +9,9 @@ import pytest
 from bacbridge.bacnet.export.ede import to_ede
 from bacbridge.bacnet.export.epics import to_epics
 from bacbridge.site.load import load_site
-from tests.bacnet.rig import CURRENT, EVERY_TYPE, POINTS, site_with
-from tests.command import bacbridge
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.bacnet.device import CURRENT, EVERY_TYPE, POINTS, site_with
+from tests.support.command import bacbridge
+from tests.support.sites import TRUNK, plc_table, point_table
 
 HEAD = '[device]\ninstance = 1234\nname = "=Plant"\npassword = "secret"\n' + TRUNK + plc_table()
 AWKWARD = point_table("AV7", "D70", name="=1+1", description='水温; "tank" -- °C')

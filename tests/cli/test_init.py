@@ -1,6 +1,6 @@
-from bacbridge.cli.check import check
+from bacbridge.cli.check.check import check
 from bacbridge.cli.init import init
-from tests.command import bacbridge
+from tests.support.command import bacbridge
 
 
 async def test_the_first_site_passes_check_with_no_warning_and_runs_under_simulate(tmp_path, capsys):

@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
-from tests.command import bacbridge
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.command import bacbridge
+from tests.support.sites import TRUNK, plc_table, point_table
 
 SITE = TRUNK + plc_table()
 

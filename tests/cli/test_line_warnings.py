@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from bacbridge.cli.check import check
-from tests.sites import TRUNK, plc_table, point_table
+from bacbridge.cli.check.check import check
+from tests.support.sites import TRUNK, plc_table, point_table
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.command import COMMAND, bacbridge
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.command import COMMAND, bacbridge
+from tests.support.sites import TRUNK, plc_table, point_table
 
 INTERRUPTED = """
 import signal

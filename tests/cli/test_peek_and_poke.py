@@ -1,8 +1,8 @@
 import pytest
 
-from tests.command import bacbridge
-from tests.plc.wire import Slave, on_pty, sealed
-from tests.sites import plc_table
+from tests.support.command import bacbridge
+from tests.support.plc.wire import Slave, on_pty, sealed
+from tests.support.sites import plc_table
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@ import asyncio
 
 import pytest
 
-from bacbridge.cli.peek import peek
+from bacbridge.cli.direct.peek import peek
 from bacbridge.errors import BadInput, DeviceError
-from tests.plc.wire import Slave, on_pty
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.plc.wire import Slave, on_pty
+from tests.support.sites import TRUNK, plc_table, point_table
 
 POINTS = [
     point_table("AI1", "hr:10", name="Voltage", type="float32", word_order="ABCD", units="V"),

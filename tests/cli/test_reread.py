@@ -1,6 +1,6 @@
 from bacbridge.cli.run import _load_again
 from bacbridge.site.load import load_site
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.sites import TRUNK, plc_table, point_table
 
 
 def test_only_the_points_that_were_edited_are_new_after_a_reload(tmp_path):

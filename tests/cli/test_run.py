@@ -13,10 +13,10 @@ from bacbridge.bacnet.client.client import Client
 from bacbridge.errors import DeviceError
 from bacbridge.sim.outlets import free_port
 from bacbridge.site.plcs.table import WRITE_TIMEOUT
-from tests.command import COMMAND, bacbridge, running
-from tests.plc.wire import Slave, on_pty
-from tests.sites import plc_table, point_table
-from tests.waiting import until
+from tests.support.command import COMMAND, bacbridge, running
+from tests.support.plc.wire import Slave, on_pty
+from tests.support.sites import plc_table, point_table
+from tests.support.waiting import until
 
 D0 = 0x1000
 COMMANDABLE = point_table("AV0", "D0", type="int16", access="commandable", relinquish_default=18)
@@ -144,7 +144,7 @@ main()
 
 
 async def test_a_port_that_is_taken_at_the_last_moment_brings_back_the_site_that_worked(site, monkeypatch):
-    monkeypatch.setattr("tests.command.COMMAND", [sys.executable, "-c", NOTHING_RESERVED])
+    monkeypatch.setattr("tests.support.command.COMMAND", [sys.executable, "-c", NOTHING_RESERVED])
     with socket.socket(type=socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))
         async with running(site.path) as bridge:
@@ -169,7 +169,7 @@ main()
 
 
 async def test_sighup_during_the_start_is_a_reload_afterwards(site, monkeypatch):
-    monkeypatch.setattr("tests.command.COMMAND", [sys.executable, "-c", SIGHUP_DURING_IMPORTS])
+    monkeypatch.setattr("tests.support.command.COMMAND", [sys.executable, "-c", SIGHUP_DURING_IMPORTS])
     async with running(site.path) as bridge:
         await bridge.logs("reloaded")
 

@@ -8,10 +8,10 @@ from bacbridge.errors import BadInput
 from bacbridge.ports import read_baud
 from bacbridge.scan.settings import Choices, settings_for
 from bacbridge.scan.wires import SerialWire
-from tests.command import COMMAND, bacbridge
-from tests.plc.wire import Slave, on_pty
-from tests.sites import site_of
-from tests.waiting import until
+from tests.support.command import COMMAND, bacbridge
+from tests.support.plc.wire import Slave, on_pty
+from tests.support.sites import site_of
+from tests.support.waiting import until
 
 
 async def test_ctrl_c_still_prints_what_was_found():

@@ -13,9 +13,9 @@ from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.cli.simulate import simulate
 from bacbridge.errors import BadInput, DeviceError
-from tests.command import bacbridge
-from tests.sim.started import started
-from tests.sites import plc_table, point_table
+from tests.support.command import bacbridge
+from tests.support.sim.started import started
+from tests.support.sites import plc_table, point_table
 
 PROFILE = """title = "Heat meter"
 protocols = ["modbus-rtu"]

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from bacbridge.cli.check import check
-from tests.jobs.rig import MAPPINGS
-from tests.sites import TRUNK, plc_table, point_table
-from tests.test_slave import SLAVE, module_points
+from bacbridge.cli.check.check import check
+from tests.support.jobs.plant import MAPPINGS
+from tests.support.jobs.slave_site import SLAVE, module_points
+from tests.support.sites import TRUNK, plc_table, point_table
 
 SLOW = {"poll": 100}
 

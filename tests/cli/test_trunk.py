@@ -5,13 +5,13 @@ import subprocess
 import pytest
 
 from bacbridge.cli.trunk import trunk as doctor
+from bacbridge.datalink.mstp.frame import encode
+from bacbridge.datalink.mstp.status import FrameRecord
 from bacbridge.errors import BadInput, DeviceError
-from bacbridge.mstp.frame import encode
-from bacbridge.mstp.status import FrameRecord
 from bacbridge.sim.trunk import VirtualTrunk
-from tests.command import COMMAND
-from tests.mstp.live import needs_tshark, station, to_pcap, tshark
-from tests.waiting import until
+from tests.support.command import COMMAND
+from tests.support.mstp.live import needs_tshark, station, to_pcap, tshark
+from tests.support.waiting import until
 
 READ = bytes.fromhex("0104 0003010c 0c00800001 1955")
 VALUE = bytes.fromhex("0100 30010c 0c00800001 1955 3e4441ac00003f")

@@ -8,14 +8,14 @@ import sys
 from collections import defaultdict
 
 from bacbridge.errors import DeviceError
-from bacbridge.plc.station import Station
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.scheduling.task import Urgency
+from bacbridge.plc.station.station import Station
 from bacbridge.sim.bus import Bus, Fault
-from tests.clock import now, on_fake_clock
-from tests.contract.cases import CASES, SOCKET
-from tests.contract.rig import detectable
-from tests.plc.wire import Wire
-from tests.sites import plc_table, site_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.contract.cases import CASES, SOCKET
+from tests.support.contract.line import detectable
+from tests.support.plc.wire import Wire
+from tests.support.sites import plc_table, site_of
 
 MAX_AGE = 12
 

@@ -6,9 +6,9 @@ import pytest
 
 from bacbridge.errors import Cause, Refused
 from bacbridge.sim.devices.base import Cell
-from tests.clock import on_fake_clock
-from tests.contract.cases import DRIVES, DV1, VF200
-from tests.contract.rig import Rig, each
+from tests.support.clock import on_fake_clock
+from tests.support.contract.cases import DRIVES, DV1, VF200
+from tests.support.contract.line import Rig, each
 
 REVERSING = {"dv1": Cell("hr", 0x1001, 2), "vf200": Cell("DT", 311, 1), "as600m": Cell("hr", 0x20, 1)}
 

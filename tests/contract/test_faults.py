@@ -8,10 +8,10 @@ import pytest
 
 from bacbridge.errors import DeviceError, NoReply
 from bacbridge.sim.bus import Fault
-from tests.clock import now, on_fake_clock
-from tests.contract.cases import ANY, DELTA, DV1, FP, FX, HCFA, LINK_CASES, VF200
-from tests.contract.rig import Rig, detectable, each
-from tests.sites import plc_table, site_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.contract.cases import ANY, DELTA, DV1, FP, FX, HCFA, LINK_CASES, VF200
+from tests.support.contract.line import Rig, detectable, each
+from tests.support.sites import plc_table, site_of
 
 RECOVERY = 10
 

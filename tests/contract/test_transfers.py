@@ -9,9 +9,9 @@ from bacbridge.errors import Cause, Refused
 from bacbridge.memory.profile import shipped, shipped_profile
 from bacbridge.sim.devices.base import Why
 from bacbridge.sim.devices.meters import METERS
-from tests.clock import on_fake_clock
-from tests.contract.cases import CASES, FX
-from tests.contract.rig import Rig, each, following
+from tests.support.clock import on_fake_clock
+from tests.support.contract.cases import CASES, FX
+from tests.support.contract.line import Rig, each, following
 
 
 def test_every_profile_and_protocol_has_a_case():

@@ -5,10 +5,10 @@ import pytest
 
 from bacbridge.errors import PortError
 from bacbridge.sim.bus import Fault
-from tests.clock import on_fake_clock
-from tests.jobs.rig import AHU, DRIVE, rig_of, row
-from tests.jobs.udlink.test_link import PORT, Meter, ask, link
-from tests.sites import plc_table
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import AHU, DRIVE, rig_of, row
+from tests.support.jobs.udlink import PORT, Meter, ask, link
+from tests.support.sites import plc_table
 
 FIRST = 4000  # so that the block straddles the jump in a Delta's addresses at D4096
 CONTROL = f'[control_registers]\nplc = "ahu"\naddress = "D{FIRST}"\ncom1 = "{PORT}"\ncom2 = "/dev/drive"\n'

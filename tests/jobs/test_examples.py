@@ -12,11 +12,11 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from bacbridge.points.point import Quality
 from bacbridge.sim.jobs import Terminal
-from tests.clock import on_fake_clock
-from tests.command import COMMAND, bacbridge
-from tests.jobs.live import live
-from tests.jobs.rig import MAPPINGS, running
-from tests.waiting import until
+from tests.support.clock import on_fake_clock
+from tests.support.command import COMMAND, bacbridge
+from tests.support.jobs.live import live
+from tests.support.jobs.plant import MAPPINGS, running
+from tests.support.waiting import until
 
 METER_PORT = "/dev/serial/by-id/usb-meter-adapter"
 SLAVE_PORT = "/dev/serial/by-id/usb-slave-adapter"

@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import pytest
 
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.scheduling.task import Urgency
 from bacbridge.points.writes import write_value
 from bacbridge.sim.bus import Fault
 from bacbridge.sim.devices.base import Cell
-from tests.clock import now, on_fake_clock
-from tests.jobs.rig import AHU, DRIVE, rig_of, row, running
-from tests.sites import plc_table, point_table
+from tests.support.clock import now, on_fake_clock
+from tests.support.jobs.plant import AHU, DRIVE, rig_of, row, running
+from tests.support.sites import plc_table, point_table
 
 FREQUENCY = row("drive hr:0x2103", "ahu D100", every=0.5, success="ahu M0")
 DEVICES = [

@@ -7,9 +7,9 @@ import pytest
 
 from bacbridge.jobs.devices import deadline_for, forward
 from bacbridge.jobs.forwarding import short_requests
-from tests.clock import on_fake_clock
-from tests.sites import plc_of, plc_table
-from tests.test_slave import IN_TIME, module_points, slave_rig, slowest_write
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.slave_site import IN_TIME, module_points, slave_rig, slowest_write
+from tests.support.sites import plc_of, plc_table
 
 WORDS = struct.pack(">97H", *range(97))
 BITS = bytes(range(1, 32))

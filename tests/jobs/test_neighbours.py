@@ -6,10 +6,10 @@ import pytest
 
 from bacbridge.jobs.line_load import copying_load
 from bacbridge.sim.devices.base import Cell
-from tests.clock import on_fake_clock
-from tests.jobs.rig import AHU, DRIVE, rig_of, row, running
-from tests.plc.wire import Slave
-from tests.sites import plc_table
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import AHU, DRIVE, rig_of, row, running
+from tests.support.plc.wire import Slave
+from tests.support.sites import plc_table
 
 FX = plc_table("fx3u", "fx-link")
 

@@ -5,9 +5,9 @@ import asyncio
 import pytest
 
 from bacbridge.config.source import BadFile
-from tests.clock import on_fake_clock
-from tests.jobs.rig import DRIVE, MAPPINGS, rig_of, row, running
-from tests.sites import plc_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import DRIVE, MAPPINGS, rig_of, row, running
+from tests.support.sites import plc_table, site_of
 
 AHU = plc_table(jobs_while="M1072")
 CONTROL = '[control_registers]\nplc = "ahu"\naddress = "D9000"\ncom2 = "/dev/drive"\n'

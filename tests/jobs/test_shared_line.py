@@ -6,11 +6,11 @@ import pytest
 
 from bacbridge.jobs.line_load import copying_load
 from bacbridge.points.writes import write_value
-from tests.clock import now, on_fake_clock
-from tests.jobs.rig import AHU, rig_of, running
-from tests.jobs.server.test_unit import unit_of
-from tests.jobs.udlink.test_link import ask, link
-from tests.sites import plc_table, point_table, table
+from tests.support.clock import now, on_fake_clock
+from tests.support.jobs.plant import AHU, rig_of, running
+from tests.support.jobs.server_unit import unit_of
+from tests.support.jobs.udlink import ask, link
+from tests.support.sites import plc_table, point_table, table
 
 SETPOINT = point_table("AV0", "D0", plc="ahu", type="int16")
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bacbridge.memory.addresses import BadAddress
 from bacbridge.memory.location import ONLINE, Span
 from bacbridge.memory.profile import shipped, shipped_profile
-from tests.sites import plc_of
+from tests.support.sites import plc_of
 
 PAIRS = [(name, protocol) for name in shipped() for protocol in shipped_profile(name).protocols]
 

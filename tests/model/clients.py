@@ -3,9 +3,9 @@
 import struct
 
 from bacbridge.bacnet.network.npdu import Port
-from tests.bacnet.rig import Client, Link, oid
-from tests.clock import now
 from tests.model.ledger import Ask
+from tests.support.bacnet.device import Client, Link, oid
+from tests.support.clock import now
 
 
 class Clients(Link):

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from tests.clock import now
+from tests.support.clock import now
 
 
 class Breach(AssertionError):

@@ -5,10 +5,10 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from tests.clock import now
 from tests.model.journal import Breach
 from tests.model.plc import Plc
 from tests.model.points import DEFAULT, Point
+from tests.support.clock import now
 
 MAX_AGE = 12.0
 WRITE_TIME = 2.2

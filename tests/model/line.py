@@ -2,9 +2,9 @@
 
 import asyncio
 
-from tests.clock import now
 from tests.model.plc import MISSES, Fate, frame, unframe
-from tests.plc.wire import Wire
+from tests.support.clock import now
+from tests.support.plc.wire import Wire
 
 
 class BadLine:

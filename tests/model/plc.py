@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from enum import Enum, auto
 from typing import NamedTuple
 
-from tests.plc.wire import sealed
+from tests.support.plc.wire import sealed
 
 THINKING = 0.01
 BUSY, ACKNOWLEDGE = 6, 5

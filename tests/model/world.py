@@ -12,15 +12,15 @@ from bacbridge.bridge import Bridge
 from bacbridge.errors import PortError
 from bacbridge.points.quality import Quality
 from bacbridge.site.load import load_site
-from tests.clock import now, on_fake_clock
 from tests.model.clients import Clients
 from tests.model.journal import Breach, Journal
 from tests.model.ledger import MAX_AGE, Ledger
 from tests.model.line import BadLine
 from tests.model.plc import Fate
 from tests.model.points import POINTS, STATION_STEP
-from tests.sites import plc_table, point_table
-from tests.store.memory_disk import Volume
+from tests.support.clock import now, on_fake_clock
+from tests.support.memory_disk import Volume
+from tests.support.sites import plc_table, point_table
 
 RECOVERY = 20.0  # seconds from the last fault until every point is good
 

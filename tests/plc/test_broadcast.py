@@ -7,16 +7,16 @@ from itertools import pairwise
 import pytest
 
 from bacbridge.errors import DeviceError
-from bacbridge.plc.broadcast import TURNAROUND
+from bacbridge.plc.station.broadcast import TURNAROUND
 from bacbridge.points.point import Quality
 from bacbridge.points.writes import write_value
 from bacbridge.sim.outlets import free_port
-from tests.clock import now, on_fake_clock
-from tests.command import bacbridge
-from tests.jobs.rig import row, running
-from tests.plc.wire import Slave, on_pty, sealed
-from tests.sites import plc_table, point_table
-from tests.waiting import until
+from tests.support.clock import now, on_fake_clock
+from tests.support.command import bacbridge
+from tests.support.jobs.plant import row, running
+from tests.support.plc.wire import Slave, on_pty, sealed
+from tests.support.sites import plc_table, point_table
+from tests.support.waiting import until
 
 PORT = "/dev/plc"
 LINK = f'[bacnet_ip]\naddress = "127.0.0.1/8:{free_port(socket.SOCK_DGRAM)}"\n'

@@ -6,9 +6,9 @@ import itertools
 import pytest
 
 from bacbridge.errors import DeviceError, NoReply
-from tests.clock import on_fake_clock
-from tests.plc.wire import Rig
-from tests.sites import plc_of
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import Rig
+from tests.support.sites import plc_of
 
 
 def as600m(status=0):

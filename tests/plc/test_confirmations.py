@@ -7,10 +7,10 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.errors import NoReply, Refused
-from bacbridge.plc.health import Phase
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import Rig, sealed
-from tests.sites import plc_of
+from bacbridge.plc.scheduling.health import Phase
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import Rig, sealed
+from tests.support.sites import plc_of
 
 ODD = {
     "another value": lambda pdu: pdu[:4] + bytes([pdu[4] ^ 1]),

@@ -8,15 +8,15 @@ import pytest
 
 from bacbridge.config.fields import Endpoint
 from bacbridge.errors import PortError
-from bacbridge.plc import connection, resolver
-from bacbridge.plc.line import Line
-from bacbridge.plc.lookups import Lookups
-from bacbridge.plc.resolver import Resolver
-from bacbridge.plc.station import Station
+from bacbridge.plc.line import connection, resolver
+from bacbridge.plc.line.line import Line
+from bacbridge.plc.line.lookups import Lookups
+from bacbridge.plc.line.resolver import Resolver
+from bacbridge.plc.station.station import Station
 from bacbridge.sim.outlets import free_port
-from tests.plc.wire import Slave
-from tests.sites import plc_of
-from tests.waiting import until
+from tests.support.plc.wire import Slave
+from tests.support.sites import plc_of
+from tests.support.waiting import until
 
 
 class Datagrams(asyncio.DatagramProtocol):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bacbridge.plc.expiries import Expiries
+from bacbridge.plc.station.expiries import Expiries
 
 
 @dataclass(eq=False)

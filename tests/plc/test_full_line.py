@@ -8,9 +8,9 @@ import random
 import pytest
 
 from bacbridge.errors import DeviceError
-from bacbridge.plc.task import Urgency
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import FullLine
+from bacbridge.plc.scheduling.task import Urgency
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import FullLine
 
 DEAD = {7, 15, 23}
 LIVE = sorted(set(range(1, 31)) - DEAD)

@@ -1,6 +1,6 @@
 import pytest
 
-from bacbridge.plc.health import MAY_HAVE_RESTARTED, Event, Health, Phase
+from bacbridge.plc.scheduling.health import MAY_HAVE_RESTARTED, Event, Health, Phase
 
 
 def after(events, **keys):

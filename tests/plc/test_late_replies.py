@@ -6,9 +6,9 @@ import random
 import pytest
 
 from bacbridge.errors import DeviceError, NoReply
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import Rig, sealed
-from tests.sites import plc_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import Rig, sealed
+from tests.support.sites import plc_of
 
 ADDRESSES = (100, 300, 500)
 

@@ -5,9 +5,9 @@ import asyncio
 import pytest
 
 from bacbridge.errors import DeviceError, NoReply
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import FullLine, Rig
-from tests.sites import plc_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import FullLine, Rig
+from tests.support.sites import plc_of
 
 
 def all_good(rig):

@@ -7,9 +7,9 @@ import pytest
 
 from bacbridge.errors import NoReply
 from bacbridge.memory.location import ONLINE
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import Rig, sealed
-from tests.sites import plc_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import Rig, sealed
+from tests.support.sites import plc_of
 
 
 def ignoring(rig, condition):

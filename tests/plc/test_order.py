@@ -7,11 +7,11 @@ import pytest
 
 from bacbridge.errors import DeviceError, NoReply
 from bacbridge.memory.location import Span
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.scheduling.task import Urgency
 from bacbridge.write_queue import Purpose, Superseded, WriteQueue
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import FullLine, Rig
-from tests.sites import plc_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import FullLine, Rig
+from tests.support.sites import plc_of
 
 
 def spoil_first_write(rig, how):

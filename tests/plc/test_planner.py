@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bacbridge.plc.planner import Watch, plan
+from bacbridge.plc.station.planner import Watch, plan
 from bacbridge.protocols.registry import protocol_for
-from tests.sites import plc_of
+from tests.support.sites import plc_of
 
 DELTA = plc_of()
 

@@ -5,9 +5,9 @@ import logging
 import pytest
 
 from bacbridge.errors import Cause, NoReply, PortError, Refused
-from tests.clock import on_fake_clock
-from tests.plc.wire import Rig, sealed
-from tests.sites import plc_of
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import Rig, sealed
+from tests.support.sites import plc_of
 
 D = 0x1000
 

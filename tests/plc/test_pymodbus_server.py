@@ -11,11 +11,11 @@ from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from bacbridge.errors import Cause, DeviceError, Refused
-from bacbridge.plc.line import Line
-from bacbridge.plc.station import Station
+from bacbridge.plc.line.line import Line
+from bacbridge.plc.station.station import Station
 from bacbridge.sim.outlets import free_port
-from tests.sites import plc_of
-from tests.waiting import until
+from tests.support.sites import plc_of
+from tests.support.waiting import until
 
 FRAMERS = {"modbus-rtu": FramerType.RTU, "modbus-ascii": FramerType.ASCII, "modbus-tcp": FramerType.SOCKET}
 

@@ -5,9 +5,9 @@ from collections import Counter
 
 import pytest
 
-from bacbridge.plc.health import Event, Health, Phase
-from bacbridge.plc.scheduler import Scheduler
-from bacbridge.plc.task import Task, Urgency
+from bacbridge.plc.scheduling.health import Event, Health, Phase
+from bacbridge.plc.scheduling.scheduler import Scheduler
+from bacbridge.plc.scheduling.task import Task, Urgency
 
 
 class Run:

@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from bacbridge.errors import DeviceError
-from bacbridge.plc.line import AUDIT_EVERY
-from tests.clock import on_fake_clock
-from tests.plc.wire import Rig, sealed
-from tests.sites import plc_of
+from bacbridge.plc.line.line import AUDIT_EVERY
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import Rig, sealed
+from tests.support.sites import plc_of
 
 THEIRS = sealed(bytes.fromhex("01 03 02 0bad"))
 

@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from bacbridge.errors import NoReply
-from bacbridge.plc.sockets import SocketWatch
-from tests.clock import on_fake_clock
-from tests.plc.wire import FullLine, Rig
-from tests.sites import plc_of
+from bacbridge.plc.line.sockets import SocketWatch
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import FullLine, Rig
+from tests.support.sites import plc_of
 
 PORT = "tcp://127.0.0.1:4001"
 

@@ -3,9 +3,9 @@ import asyncio
 import pytest
 
 from bacbridge.errors import DeviceError, NoReply
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import Rig, busy_rig
-from tests.sites import plc_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import Rig, busy_rig
+from tests.support.sites import plc_of
 
 D = 0x1000
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.points.state import StateFile
-from tests.clock import on_fake_clock
-from tests.points.device import D0, commandable
+from tests.support.clock import on_fake_clock
+from tests.support.point_target import D0, commandable
 
 SIMULATED = 999
 

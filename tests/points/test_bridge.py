@@ -5,9 +5,9 @@ import socket
 
 from bacbridge.points.writes import ValueWrite, write_values
 from bacbridge.sim.outlets import free_port
-from tests.clock import on_fake_clock
-from tests.jobs.rig import rig_of
-from tests.sites import plc_table, point_table
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import rig_of
+from tests.support.sites import plc_table, point_table
 
 
 def site(link, **keys):

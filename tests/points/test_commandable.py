@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.errors import DoesNotFit, NoReply, NotStored, Refused
-from tests.clock import on_fake_clock
-from tests.points.device import D0, commandable
-from tests.sites import plc_table, point_table
+from tests.support.clock import on_fake_clock
+from tests.support.point_target import D0, commandable
+from tests.support.sites import plc_table, point_table
 
 
 @on_fake_clock

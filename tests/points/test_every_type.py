@@ -11,10 +11,10 @@ from bacbridge.points.table import PointTable
 from bacbridge.points.writes import write_value
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.values.types import DATA_TYPES
-from tests.clock import on_fake_clock
-from tests.contract.cases import ANY, AS600M, DELTA, DV1, FP, FX, HCFA, MODBUS, VF200
-from tests.contract.rig import Rig, each, following
-from tests.sites import plc_table, point_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.contract.cases import ANY, AS600M, DELTA, DV1, FP, FX, HCFA, MODBUS, VF200
+from tests.support.contract.line import Rig, each, following
+from tests.support.sites import plc_table, point_table, site_of
 
 IN_PIECES = [DV1, ANY.on("modbus-rtu", "short", read_words=3, write_words=3)]
 CASES = [*(DELTA.on(name) for name in MODBUS), FX, FP, FP.on("mewtocol", "monitor", monitor=True), HCFA, VF200, AS600M]

@@ -7,9 +7,9 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.errors import NoReply
-from tests.clock import on_fake_clock
-from tests.points.device import D0, Plant, commandable
-from tests.sites import plc_table, point_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.point_target import D0, Plant, commandable
+from tests.support.sites import plc_table, point_table, site_of
 
 PREVIOUS = {"access": "commandable", "on_release": "previous"}
 

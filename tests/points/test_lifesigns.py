@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import pytest
 
-from bacbridge.cli.check_summary import line_text
+from bacbridge.cli.check.summary import line_text
 from bacbridge.plc.forecast import forecast
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.scheduling.task import Urgency
 from bacbridge.points.lifesigns import LifeSigns
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.site.plcs.signals import RECHECK
 from bacbridge.site.slave import THINKING
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import FullLine
-from tests.points.device import M0, Plant
-from tests.sites import plc_table, point_table, site_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import FullLine
+from tests.support.point_target import M0, Plant
+from tests.support.sites import plc_table, point_table, site_of
 
 
 async def started(folder, **keys):

@@ -7,14 +7,14 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.errors import NoReply
-from bacbridge.plc.task import Urgency
+from bacbridge.plc.scheduling.task import Urgency
 from bacbridge.points.holding import RESTORE_PAUSE
 from bacbridge.points.writes import write_value
 from bacbridge.sim.bus import Fault
-from tests.clock import on_fake_clock
-from tests.jobs.rig import rig_of
-from tests.points.device import D0, commandable
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import rig_of
+from tests.support.point_target import D0, commandable
+from tests.support.sites import TRUNK, plc_table, point_table
 
 
 async def nothing(plant):

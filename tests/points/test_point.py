@@ -8,10 +8,10 @@ from bacbridge.errors import DoesNotFit, NoReply, NotWritable, Refused
 from bacbridge.points.point import Quality
 from bacbridge.points.state import StateFile
 from bacbridge.status.points import row
-from tests.clock import on_fake_clock
-from tests.plc.wire import Rig
-from tests.points.device import D0, Plant, commandable, polled
-from tests.sites import plc_table, point_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import Rig
+from tests.support.point_target import D0, Plant, commandable, polled
+from tests.support.sites import plc_table, point_table, site_of
 
 
 @on_fake_clock

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.errors import DoesNotFit, NoReply, NotStored
-from tests.bacnet.rig import Device, oid
-from tests.clock import on_fake_clock
-from tests.plc.wire import sealed
-from tests.points.device import M0, polled
-from tests.sites import point_table
+from tests.support.bacnet.device import Device, oid
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import sealed
+from tests.support.point_target import M0, polled
+from tests.support.sites import point_table
 
 
 async def pulsed(folder, before=None, pulse=3):

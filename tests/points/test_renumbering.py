@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from tests.clock import on_fake_clock
-from tests.points.device import D0, polled
-from tests.sites import point_of
+from tests.support.clock import on_fake_clock
+from tests.support.point_target import D0, polled
+from tests.support.sites import point_of
 
 STATES = {0: "Off", 4: "Cool", 8: "Heat"}
 

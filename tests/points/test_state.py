@@ -11,7 +11,7 @@ import pytest
 
 from bacbridge.errors import DoesNotFit, NotStored
 from bacbridge.points.state import StateFile
-from tests.sites import point_of
+from tests.support.sites import point_of
 
 COUNT_FOR_EVER = """
 import asyncio, itertools, pathlib, sys

@@ -8,9 +8,9 @@ from bacbridge.errors import DoesNotFit, NoReply, NotStored, Refused
 from bacbridge.points.state import StateFile
 from bacbridge.points.writes import ValueWrite, write_values
 from bacbridge.store.saver import RETRY_PAUSE
-from tests.clock import now, on_fake_clock
-from tests.points.device import D0, commandable, polled
-from tests.sites import plc_table
+from tests.support.clock import now, on_fake_clock
+from tests.support.point_target import D0, commandable, polled
+from tests.support.sites import plc_table
 
 BOTH_KINDS = pytest.mark.parametrize("make", [polled, commandable])
 

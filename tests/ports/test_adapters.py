@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from bacbridge.datalink.mstp.wire import Wire
 from bacbridge.errors import PortError
-from bacbridge.mstp.wire import Wire
 from bacbridge.ports import PortUnusable, adapters, kernel, open_serial
 from bacbridge.ports.adapters import admit, note_neighbours
 

@@ -2,9 +2,9 @@
 
 import os
 
-from bacbridge.mstp.link import Link
-from bacbridge.mstp.settings import LinkSettings
-from tests.waiting import until
+from bacbridge.datalink.mstp.link import Link
+from bacbridge.datalink.mstp.settings import LinkSettings
+from tests.support.waiting import until
 
 # Read by the link process as it starts, so that it sees the made-up /sys too.
 SITECUSTOMIZE = """

@@ -8,9 +8,9 @@ import pytest
 import serial
 
 from bacbridge import uart
+from bacbridge.datalink.mstp.autobaud import RATES, BaudHunt
+from bacbridge.datalink.mstp.wire import Wire
 from bacbridge.errors import PortError
-from bacbridge.mstp.autobaud import RATES, BaudHunt
-from bacbridge.mstp.wire import Wire
 from bacbridge.ports import PortUnusable, kernel, open_serial, read_baud, set_baud
 
 

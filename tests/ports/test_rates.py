@@ -6,14 +6,14 @@ import pytest
 
 from bacbridge.cli.scan import scan
 from bacbridge.cli.trunk import trunk
+from bacbridge.datalink.mstp.autobaud import RATES, BaudHunt
+from bacbridge.datalink.mstp.wire import Wire
 from bacbridge.errors import DeviceError
-from bacbridge.mstp.autobaud import RATES, BaudHunt
-from bacbridge.mstp.wire import Wire
 from bacbridge.ports import PortUnusable, open_serial
 from bacbridge.reservations import refuse_unusable_ports
 from bacbridge.scan.settings import Choices, settings_for
 from bacbridge.scan.wires import SerialWire
-from tests.sites import plc_table, site_of, table
+from tests.support.sites import plc_table, site_of, table
 
 CANNOT = "This port cannot run at 76800"
 

@@ -11,11 +11,11 @@ import termios
 import pytest
 
 from bacbridge import uart
-from bacbridge.mstp.wire import Wire
-from bacbridge.plc import connection
+from bacbridge.datalink.mstp.wire import Wire
+from bacbridge.plc.line import connection
 from bacbridge.ports import Port, PortUnusable, kernel, open_serial, read_baud, set_line
 from bacbridge.protocols.peer import LineSpec
-from tests.waiting import until
+from tests.support.waiting import until
 
 TIOCGEXCL = 0x80045440
 GETTY = "import os, sys; os.open(sys.argv[1], os.O_RDWR); print(flush=True); sys.stdin.read()"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.plc.wire import sealed
-from tests.protocols.talk import Driver
+from tests.support.plc.talk import Driver
+from tests.support.plc.wire import sealed
 
 h = bytes.fromhex
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bacbridge.memory.location import Reading
-from tests.protocols.talk import Driver
+from tests.support.plc.talk import Driver
 
 ACCEPTED = b"\x0600\r"
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.plc.wire import sealed
-from tests.protocols.talk import Driver
+from tests.support.plc.talk import Driver
+from tests.support.plc.wire import sealed
 
 h = bytes.fromhex
 SOCKET = {"port": "tcp://127.0.0.1:502"}

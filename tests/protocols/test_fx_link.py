@@ -2,7 +2,7 @@ import pytest
 
 from bacbridge.memory.location import Span
 from bacbridge.protocols.exchange import single
-from tests.protocols.talk import Driver, converse
+from tests.support.plc.talk import Driver, converse
 
 WRITTEN = b"\x0600FF"
 

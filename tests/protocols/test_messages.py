@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from bacbridge.errors import DeviceError
-from bacbridge.plc.station import Station
-from tests.clock import on_fake_clock
-from tests.plc.wire import Wire
-from tests.sites import plc_of, site_of, table
+from bacbridge.plc.station.station import Station
+from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import Wire
+from tests.support.sites import plc_of, site_of, table
 
 
 async def failure_of_a_read(plc, address, wire):

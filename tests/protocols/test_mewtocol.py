@@ -3,7 +3,7 @@ from functools import reduce
 
 import pytest
 
-from tests.protocols.talk import Driver, converse
+from tests.support.plc.talk import Driver, converse
 
 
 def framed(text):

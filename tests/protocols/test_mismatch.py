@@ -5,8 +5,8 @@ import re
 import pytest
 
 from bacbridge.protocols.modbus.framing import FRAMINGS
-from tests.plc.wire import sealed
-from tests.protocols.talk import Driver
+from tests.support.plc.talk import Driver
+from tests.support.plc.wire import sealed
 
 h = bytes.fromhex
 SOCKET = {"port": "tcp://127.0.0.1:502"}

@@ -5,9 +5,9 @@ import pytest
 from bacbridge.memory.location import Span
 from bacbridge.protocols.modbus.pdu import written_by
 from bacbridge.protocols.registry import protocol_for
-from tests.plc.wire import sealed
-from tests.protocols.talk import Driver, converse
-from tests.sites import site_of, table
+from tests.support.plc.talk import Driver, converse
+from tests.support.plc.wire import sealed
+from tests.support.sites import site_of, table
 
 h = bytes.fromhex
 

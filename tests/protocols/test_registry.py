@@ -12,7 +12,7 @@ import bacbridge
 from bacbridge.memory.profile import FOLDER, read_profile, shipped
 from bacbridge.protocols.registry import FOLDERS, PROTOCOLS
 from bacbridge.site.plcs.profiles import check_protocols
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.sites import TRUNK, plc_table, point_table
 
 PACKAGE = Path(bacbridge.__file__).parent
 
@@ -57,7 +57,7 @@ path = pathlib.Path("site.toml")
 path.write_text(path.read_text().replace(":9", f":{server.getsockname()[1]}"))
 site = load_site(path)
 print([name for name in sys.modules if name.endswith(".driver") or name == "pymodbus"])
-from bacbridge.cli.direct import with_station
+from bacbridge.cli.direct.access import with_station
 print(with_station(site.plcs[0], False, lambda station: station.read(site.points[0].location)).values)
 """
 

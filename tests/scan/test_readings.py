@@ -4,7 +4,7 @@ from bacbridge.config.orders import Orders
 from bacbridge.memory.location import Reading
 from bacbridge.scan.readings import find, keys_of
 from bacbridge.values.codec import value_of
-from tests.sites import plc_table, point_table, site_of
+from tests.support.sites import plc_table, point_table, site_of
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,14 @@ import itertools
 
 import pytest
 
-from bacbridge.mstp.frame import TOKEN, encode
+from bacbridge.datalink.mstp.frame import TOKEN, encode
 from bacbridge.scan import report
 from bacbridge.scan.asker import OtherMaster
 from bacbridge.scan.search import Search, Times
 from bacbridge.scan.settings import Choices, settings_for
 from bacbridge.sim.bus import Bus
-from tests.plc.wire import sealed
-from tests.sites import plc_table, site_of
+from tests.support.plc.wire import sealed
+from tests.support.sites import plc_table, site_of
 
 POLL = sealed(bytes.fromhex("07 03 0010 0002"))
 

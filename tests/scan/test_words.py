@@ -1,9 +1,9 @@
 import pytest
 
 from bacbridge.scan.words import WordRange
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import Rig
-from tests.sites import plc_of
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import Rig
+from tests.support.sites import plc_of
 
 
 async def read(held, ignores, pairs_only=False):

@@ -6,8 +6,8 @@ import random
 
 import pytest
 
-from tests.plc.wire import sealed
-from tests.sim.rig import Bench
+from tests.support.plc.wire import sealed
+from tests.support.sim.bus import Bench
 
 
 def summed(text):

@@ -1,7 +1,7 @@
 import pytest
 
 from bacbridge.sim.bus import Fault
-from tests.sim.rig import Bench
+from tests.support.sim.bus import Bench
 
 READ = bytes.fromhex("01 03 00 64 00 01 C5 D5")
 

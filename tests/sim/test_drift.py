@@ -7,8 +7,8 @@ from bacbridge.sim.bus import Bus
 from bacbridge.sim.drift import Drift
 from bacbridge.values.codec import value_of
 from bacbridge.values.types import DATA_TYPES
-from tests.clock import on_fake_clock
-from tests.sites import plc_table, point_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.sites import plc_table, point_table, site_of
 
 NUMBERS = [name for name, row in DATA_TYPES.items() if row.holds is not str]
 

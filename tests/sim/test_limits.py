@@ -5,8 +5,8 @@ import struct
 import pytest
 
 from bacbridge.sim.devices.base import Cell
-from tests.plc.wire import sealed
-from tests.sim.rig import Bench
+from tests.support.plc.wire import sealed
+from tests.support.sim.bus import Bench
 
 h = bytes.fromhex
 

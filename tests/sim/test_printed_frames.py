@@ -3,8 +3,8 @@
 import pytest
 
 from bacbridge.sim.devices.base import Cell, Why
-from tests.plc.wire import sealed
-from tests.sim.rig import Bench
+from tests.support.plc.wire import sealed
+from tests.support.sim.bus import Bench
 
 h = bytes.fromhex
 

@@ -13,10 +13,10 @@ from bacbridge.sim.devices.catalog import device_for
 from bacbridge.sim.drift import Drift
 from bacbridge.sim.site import simulated_lines
 from bacbridge.site.load import load_site
-from tests.clock import on_fake_clock
-from tests.contract.cases import CASES, SOCKET
-from tests.contract.rig import Rig, each
-from tests.sites import plc_of, plc_table, point_table, site_of
+from tests.support.clock import on_fake_clock
+from tests.support.contract.cases import CASES, SOCKET
+from tests.support.contract.line import Rig, each
+from tests.support.sites import plc_of, plc_table, point_table, site_of
 
 EXAMPLES = sorted(Path(__file__).parents[2].glob("mappings/*.toml"))
 

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
+from bacbridge.datalink.mstp.frame import encode
 from bacbridge.errors import PortError
-from bacbridge.mstp.frame import encode
 from bacbridge.ports import open_serial, set_baud
 from bacbridge.sim.trunk import VirtualTrunk
 

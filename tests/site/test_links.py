@@ -2,7 +2,7 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.site.load import load_site
-from tests.sites import plc_table, point_table
+from tests.support.sites import plc_table, point_table
 
 TRUNK, IP = '[mstp]\nport = "/dev/trunk"\n', '[bacnet_ip]\naddress = "127.0.0.1/8"\n'
 MASTER, SLAVE, VIRTUAL = TRUNK + "mac = 3\n", TRUNK + "mac = 200\n", "[device]\nvirtual_network = 77\n"

@@ -1,5 +1,4 @@
 import codecs
-import re
 from pathlib import Path
 
 import pytest
@@ -9,7 +8,8 @@ from hypothesis import strategies as st
 from bacbridge.config.source import BadFile
 from bacbridge.errors import BadInput
 from bacbridge.site.load import load_plc, load_site
-from tests.sites import TRUNK, plc_table, point_of, point_table, site_of
+from tests.support.marked import assert_marked
+from tests.support.sites import TRUNK, plc_table, point_of, point_table, site_of
 
 PLC = plc_table()
 GOOD = f'{TRUNK}{PLC}[[map]]\nobject = "AV0"\naddress = "D0"\nname = "Zuluft °C"\ntype = "int16"\nscale = 0.1\n'
@@ -23,15 +23,6 @@ def load(tmp_path):
         return load_site(path)
 
     return load
-
-
-def assert_marked(text, problems):
-    """Each line that ends in `#! pattern` has a problem that matches, and no other line has any."""
-    lines = text.split("\n")
-    marks = [(number, line.split("#! ")[1]) for number, line in enumerate(lines, 1) if "#! " in line]
-    assert [problem.line for problem in problems] == [number for number, _ in marks], list(map(str, problems))
-    for problem, (_, pattern) in zip(problems, marks, strict=True):
-        assert re.search(pattern, problem.message), problem.message
 
 
 def test_the_defaults_are_the_dvpscm52s_and_the_profiles(load):

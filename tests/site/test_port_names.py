@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sites import plc_table, site_of, table
+from tests.support.sites import plc_table, site_of, table
 
 
 def swap_warnings(*tables):

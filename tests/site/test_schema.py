@@ -5,7 +5,7 @@ import pytest
 from jsonschema import Draft7Validator
 
 from bacbridge.site.load import JOBS, LISTS, TABLES
-from tests.sites import plc_table, point_table
+from tests.support.sites import plc_table, point_table
 from tools.schema import PATH, as_text
 
 SCHEMA = json.loads(PATH.read_text("utf-8"))

@@ -6,7 +6,7 @@ import pytest
 from bacbridge.config.source import BadFile
 from bacbridge.memory.profile import FOLDER
 from bacbridge.site.load import load_site
-from tests.sites import TRUNK, plc_table
+from tests.support.sites import TRUNK, plc_table
 
 
 @pytest.fixture

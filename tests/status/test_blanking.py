@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bacbridge.mstp.doctor.describe import describe
-from bacbridge.mstp.frame import encode
+from bacbridge.datalink.mstp.doctor.describe import describe
+from bacbridge.datalink.mstp.frame import encode
 from bacbridge.status.blanking import blanked
 
 SECRET = b"sesame"

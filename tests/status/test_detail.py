@@ -5,10 +5,10 @@ import pytest
 from bacbridge.points.writes import write_value
 from bacbridge.sim.outlets import free_port
 from bacbridge.values.objects import OBJECT_TYPES
-from tests.plc.wire import Slave
-from tests.sites import plc_table, point_table
-from tests.status.rig import all_are, bridged
-from tests.waiting import until
+from tests.support.plc.wire import Slave
+from tests.support.sites import plc_table, point_table
+from tests.support.status.site import all_are, bridged
+from tests.support.waiting import until
 
 STATES = {"0": "Off", "4": "Cool down"}
 HIGH = {"word_order": "high-first"}

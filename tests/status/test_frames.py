@@ -4,18 +4,18 @@ import shutil
 import pytest
 
 from bacbridge.bacnet.client.client import Client
-from bacbridge.mstp.settings import LinkSettings
-from bacbridge.mstp.status import FrameRecord
-from bacbridge.mstp.watch import LONGEST_RECORD
-from bacbridge.plc.line import Frame
+from bacbridge.datalink.mstp.settings import LinkSettings
+from bacbridge.datalink.mstp.status import FrameRecord
+from bacbridge.datalink.mstp.watch import LONGEST_RECORD
+from bacbridge.plc.line.line import Frame
 from bacbridge.plc.plant import Plant
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.status.frames import PlcFrames, TrunkFrames
-from tests.clock import on_fake_clock
-from tests.mstp.test_extended import LONG, packed
-from tests.sites import plc_table, point_table, site_of
-from tests.status.rig import PASSWORD, all_are, bridged
-from tests.waiting import until
+from tests.support.clock import on_fake_clock
+from tests.support.mstp.extended_frames import LONG, packed
+from tests.support.sites import plc_table, point_table, site_of
+from tests.support.status.site import PASSWORD, all_are, bridged
+from tests.support.waiting import until
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 

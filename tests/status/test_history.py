@@ -1,10 +1,10 @@
 import asyncio
 from types import SimpleNamespace
 
-from bacbridge.mstp.status import LinkStatus
-from bacbridge.plc.health import Health, Phase
+from bacbridge.datalink.mstp.status import LinkStatus
+from bacbridge.plc.scheduling.health import Health, Phase
 from bacbridge.status.history import INTERVAL, KEPT_SAMPLES, History
-from tests.clock import on_fake_clock
+from tests.support.clock import on_fake_clock
 
 
 class Part:

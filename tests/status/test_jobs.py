@@ -1,7 +1,7 @@
 from asyncio import sleep
 
-from tests.clock import on_fake_clock
-from tests.jobs.rig import AHU, DRIVE, row, running
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import AHU, DRIVE, row, running
 
 
 @on_fake_clock

@@ -4,10 +4,10 @@ import pytest
 
 from bacbridge.logs import Entry
 from bacbridge.sim.trunk import VirtualTrunk
-from tests.jobs.rig import at
-from tests.sites import plc_table, point_table, table
-from tests.status.browser import CHROMIUM, DRIVER, Browser
-from tests.status.rig import bridged
+from tests.support.jobs.plant import at
+from tests.support.sites import plc_table, point_table, table
+from tests.support.status.browser import CHROMIUM, DRIVER, Browser
+from tests.support.status.site import bridged
 
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="chromium and chromium-driver are not installed")
 

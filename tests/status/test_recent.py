@@ -4,8 +4,8 @@ from types import SimpleNamespace
 from bacbridge.points.quality import Quality
 from bacbridge.status import recent
 from bacbridge.status.pace import Pace
-from tests.clock import on_fake_clock
-from tests.sites import point_of
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_of
 
 
 class Point:

@@ -7,10 +7,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from bacbridge.logs import BackgroundLog
 from bacbridge.points.writes import write_value
 from bacbridge.status import routes
-from tests.plc.wire import Slave
-from tests.sites import point_table
-from tests.status.rig import PASSWORD, all_are, bridged
-from tests.waiting import until
+from tests.support.plc.wire import Slave
+from tests.support.sites import point_table
+from tests.support.status.site import PASSWORD, all_are, bridged
+from tests.support.waiting import until
 
 POINTS = [
     point_table("AV0", "hr:210", name="Supply air", type="int16", scale=0.1, units="°C", description="After the coil"),

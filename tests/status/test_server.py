@@ -7,8 +7,8 @@ from bacbridge.config.fields import Endpoint
 from bacbridge.errors import PortError
 from bacbridge.sim.outlets import free_port
 from bacbridge.status.server import MAX_CONNECTIONS, StatusServer
-from tests.sites import point_table
-from tests.status.rig import bridged
+from tests.support.sites import point_table
+from tests.support.status.site import bridged
 
 
 @pytest.fixture

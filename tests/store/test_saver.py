@@ -10,10 +10,10 @@ from bacbridge.errors import NotStored
 from bacbridge.points.state import StateFile
 from bacbridge.store.saver import RETRY_PAUSE, SAVE_TIME
 from bacbridge.store.store import Store
-from tests.clock import now, on_fake_clock
-from tests.points.device import D0, commandable
-from tests.store.memory_disk import Volume
-from tests.store.test_store import Owner, stored
+from tests.support.clock import now, on_fake_clock
+from tests.support.memory_disk import Volume
+from tests.support.point_target import D0, commandable
+from tests.support.store_owner import Owner, stored
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def fsync_times(monkeypatch):
         return loop.create_task(work())
 
     monkeypatch.setattr(os, "fsync", lambda _: taken.append(times.pop(0) if times[1:] else times[0]))
-    monkeypatch.setattr("tests.clock.FakeClockLoop.run_in_executor", run_in_executor)
+    monkeypatch.setattr("tests.support.clock.FakeClockLoop.run_in_executor", run_in_executor)
     return times
 
 

@@ -12,37 +12,21 @@ from bacbridge.errors import NotStored
 from bacbridge.store.disk import FileDisk
 from bacbridge.store.file import InUse
 from bacbridge.store.saver import RETRY_PAUSE
-from bacbridge.store.store import Store
-from tests.clock import on_fake_clock
+from tests.support.clock import on_fake_clock
+from tests.support.store_owner import Owner, stored
 
 
-class Owner:
-    def __init__(self, path):
-        self.restarts = []
-        self.store = Store(FileDisk(path), lambda: self.restarts.append(True))
-        self.numbers = self.store.section("numbers", int)
-        self.store.open()
-
-    async def keep(self, key, number):
-        self.numbers.put(key, number)
-        assert await self.store.save()
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "state"
 
 
 def content(**numbers):
     return json.dumps({"version": 2, "numbers": numbers})
 
 
-def stored(path):
-    return json.loads(path.read_text())["numbers"]
-
-
 async def next_look():
     await asyncio.sleep(RETRY_PAUSE + 0.1)
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "state"
 
 
 @on_fake_clock

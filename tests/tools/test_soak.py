@@ -8,7 +8,7 @@ import pytest
 
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.sim.devices.catalog import device_for
-from tests.sites import site_of
+from tests.support.sites import site_of
 from tools.soak import shapes
 from tools.soak.account import Order
 from tools.soak.calm import Calm

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bacbridge.errors import DoesNotFit
 from bacbridge.memory.location import Reading
 from bacbridge.values.codec import Undecodable, as_real, encode, value_of
-from tests.sites import plc_table, point_of, point_table, site_of
+from tests.support.sites import plc_table, point_of, point_table, site_of
 
 
 def av(**keys):

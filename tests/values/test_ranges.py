@@ -2,12 +2,12 @@
 
 import pytest
 
+from bacbridge.importer.export import to_csv
 from bacbridge.memory.location import Reading
-from bacbridge.pointlist.export import to_csv
 from bacbridge.site.load import load_site
 from bacbridge.values.codec import Flaw, Undecodable, value_of
 from bacbridge.values.decoder import decoder
-from tests.sites import TRUNK, plc_table, point_of, point_table, site_of
+from tests.support.sites import TRUNK, plc_table, point_of, point_table, site_of
 
 
 @pytest.mark.parametrize("kind", ["AI0", "LAV0"])

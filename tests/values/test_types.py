@@ -10,7 +10,7 @@ from bacbridge.values.codec import Flaw, Undecodable, as_held, as_real, check, e
 from bacbridge.values.conversion import Conversion
 from bacbridge.values.decoder import decoder
 from bacbridge.values.types import DATA_TYPES
-from tests.sites import point_of
+from tests.support.sites import point_of
 
 NUMBERS = [name for name, row in DATA_TYPES.items() if row.holds is not str]
 ORDER = st.sampled_from(["high-first", "low-first"])

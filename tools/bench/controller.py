@@ -5,9 +5,9 @@ import itertools
 import struct
 from collections.abc import Iterable
 
+from bacbridge.datalink.mstp.link import Link, Received
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import NoReply
-from bacbridge.mstp.link import Link, Received
-from bacbridge.mstp.settings import LinkSettings
 
 BAUD = 76800
 STATION = 1  # the MAC under test; ours is 0

@@ -11,8 +11,8 @@ from bacpypes3.local.binary import BinaryValueObject
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.pdu import PDU, LocalStation
 
-from bacbridge.mstp.link import Link, Received
-from bacbridge.mstp.settings import LinkSettings
+from bacbridge.datalink.mstp.link import Link, Received
+from bacbridge.datalink.mstp.settings import LinkSettings
 from tools.bench.controller import BAUD, STATION
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from bacbridge.mstp.timing import turnaround
+from bacbridge.datalink.mstp.timing import turnaround
 from tools.bench import slave_trials
 from tools.bench.controller import BAUD
 from tools.bench.ip_trials import MANY

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from statistics import median
 from time import monotonic
 
-from bacbridge.mstp.frame import DATA_EXPECTING_REPLY, DATA_NOT_EXPECTING_REPLY, TOKEN
+from bacbridge.datalink.mstp.frame import DATA_EXPECTING_REPLY, DATA_NOT_EXPECTING_REPLY, TOKEN
 from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import WireFrame
 from tools.bench.controller import STATION, read_all, read_many, read_one

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.network.npdu import Peer
-from bacbridge.mstp.settings import LinkSettings
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.sim.outlets import LOOPBACK, free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.load import load_site

@@ -17,11 +17,11 @@ from bacbridge.bridge import Bridge
 from bacbridge.cli.main import main
 from bacbridge.errors import DeviceError, NoReply, PortError
 from bacbridge.memory.location import Location, Reading
-from bacbridge.plc.connection import Connection
-from bacbridge.plc.poller import Poller
-from bacbridge.plc.scheduler import Scheduler
-from bacbridge.plc.station import Listener, Station
-from bacbridge.plc.task import Task, Urgency
+from bacbridge.plc.line.connection import Connection
+from bacbridge.plc.scheduling.scheduler import Scheduler
+from bacbridge.plc.scheduling.task import Task, Urgency
+from bacbridge.plc.station.poller import Poller
+from bacbridge.plc.station.station import Listener, Station
 from bacbridge.points.holding import Delivery, HoldingPoint
 from bacbridge.points.state import StateFile
 from bacbridge.site.plcs.table import WRITE_TIMEOUT

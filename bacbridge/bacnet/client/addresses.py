@@ -6,8 +6,8 @@ import re
 from bacbridge.bacnet.network.npdu import Medium, Peer, ip_station
 from bacbridge.bacnet.objects.properties import WILDCARD
 from bacbridge.config.fields import endpoint
+from bacbridge.datalink.mstp.frame import BROADCAST
 from bacbridge.errors import BadInput
-from bacbridge.mstp.frame import BROADCAST
 from bacbridge.site.links import station_address
 
 

@@ -16,10 +16,10 @@ from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
 from bacbridge.bacnet.network.npdu import Datalink, Medium, Peer, Port, parse, unwrap
 from bacbridge.bacnet.objects.properties import WILDCARD
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
+from bacbridge.datalink.mstp.link import Link, Received
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import DeviceError, NoReply
-from bacbridge.mstp.link import Link, Received
-from bacbridge.mstp.settings import LinkSettings
 from bacbridge.site.links import STANDARD_PORT
 
 MAX_FOUND = 10_000
@@ -128,7 +128,7 @@ class Client:
         identifier, wanted = parse_object(subject), parse_property(name)
         request = tags.context_identifier(0, identifier) + tags.context(1, wanted) + tags.context(2, index)
         with _understood(peer):
-            reader = tags.Reader(await self.ask(peer, apdu.READ_PROPERTY, request))
+            reader = tags.TagReader(await self.ask(peer, apdu.READ_PROPERTY, request))
             _expect(_is_same(identifier, reader.identifier(0)))
             _expect((reader.unsigned(1), reader.optional_unsigned(2)) == (wanted, index))
             return notation.decode(identifier, wanted, index, reader.enclosed(3))
@@ -141,7 +141,7 @@ class Client:
         )
         request = b"".join(tags.context_identifier(0, identifier) + wanted for identifier in identifiers)
         with _understood(peer):
-            reader = tags.Reader(await self.ask(peer, apdu.READ_PROPERTY_MULTIPLE, request))
+            reader = tags.TagReader(await self.ask(peer, apdu.READ_PROPERTY_MULTIPLE, request))
             return [dict(_results(peer, identifier, reader)) for identifier in identifiers]
 
     async def write(
@@ -180,28 +180,30 @@ class Client:
         octets, kind = message.apdu, message.apdu[0] >> 4
         with contextlib.suppress(Reject):
             if kind == apdu.CONFIRMED and not message.broadcast:
-                self._answer(Request(self._port, received, message))
+                self._answer(ConfirmedRequest(self._port, received, message))
                 return
             self.link.postpone(received)  # the ack of a segment goes with the token
             if kind > apdu.UNCONFIRMED:
                 self._requester.hear(message.peer, octets)
             elif kind == apdu.UNCONFIRMED and octets[1] == apdu.UNCONFIRMED_NOTIFICATION:
-                self._notified(message.peer, tags.Reader(octets[2:]))
+                self._notified(message.peer, tags.TagReader(octets[2:]))
             elif kind == apdu.UNCONFIRMED and octets[1] == apdu.I_AM and len(self._found) < MAX_FOUND:
-                self._found.add(Found(int.from_bytes(tags.Reader(octets[2:]).tag().content) & WILDCARD, message.peer))
+                self._found.add(
+                    Found(int.from_bytes(tags.TagReader(octets[2:]).tag().content) & WILDCARD, message.peer)
+                )
             elif kind == apdu.UNCONFIRMED and octets[1] == apdu.I_HAVE and len(self._had) < MAX_FOUND:
-                reader = tags.Reader(octets[2:])
+                reader = tags.TagReader(octets[2:])
                 _, subject, name = (reader.tag().content for _ in range(3))
                 self._had[message.peer, tags.decode_text(name) or ""] = int.from_bytes(subject)
 
-    def _answer(self, request: Request) -> None:
+    def _answer(self, request: ConfirmedRequest) -> None:
         if request.content[:1] == bytes((apdu.CONFIRMED_NOTIFICATION,)):
             request.answer(request.simple_ack())
             self._notified(request.peer, request.parameters())
         else:
             request.answer(request.refusal(Reject("unrecognized-service")))
 
-    def _notified(self, peer: Peer, reader: tags.Reader) -> None:
+    def _notified(self, peer: Peer, reader: tags.TagReader) -> None:
         _, _, identifier, _ = reader.unsigned(0), reader.identifier(1), reader.identifier(2), reader.unsigned(3)
         reader.open(4)
         values = {}
@@ -220,7 +222,7 @@ async def _within(seconds: float, condition: Callable[[], object]) -> bool:
     return bool(condition())
 
 
-def _results(peer: Peer, identifier: int, reader: tags.Reader) -> Iterator[tuple[str, Any]]:
+def _results(peer: Peer, identifier: int, reader: tags.TagReader) -> Iterator[tuple[str, Any]]:
     _expect(_is_same(identifier, reader.identifier(0)))
     reader.open(1)
     while not reader.closes(1):

@@ -34,7 +34,7 @@ class Declined(DeviceError):
 
 
 def declined(peer: Peer, error: bytes) -> Declined:
-    reader = tags.Reader(error.removeprefix(tags.opening(0)))
+    reader = tags.TagReader(error.removeprefix(tags.opening(0)))
     error_class, code = (int.from_bytes(reader.tag().content[-4:]) for _ in range(2))
     return Declined(peer, f"Error ({ErrorClass(error_class)})", str(ErrorCode(code)))
 

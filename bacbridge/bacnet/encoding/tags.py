@@ -116,7 +116,7 @@ class Tag(NamedTuple):
     content: bytes  # for an application boolean, its value as one octet
 
 
-class Reader:
+class TagReader:
     """Takes a service's parameters in order, by context number. What does not fit raises Reject."""
 
     __slots__ = ("_content", "_data", "_end", "_kind", "_number", "at")

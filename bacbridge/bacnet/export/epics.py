@@ -10,7 +10,7 @@ from bacbridge.bacnet.export.offline import Offline, number_text
 from bacbridge.bacnet.objects.device import longest_apdu
 from bacbridge.bacnet.objects.point import PointObject
 from bacbridge.bacnet.objects.properties import Object
-from bacbridge.mstp.autobaud import RATES
+from bacbridge.datalink.mstp.autobaud import RATES
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 from bacbridge.values.objects import OBJECT_TYPES

@@ -6,7 +6,7 @@ from typing import Any
 from bacpypes3.primitivedata import Real
 
 from bacbridge.bacnet.client import notation
-from bacbridge.bacnet.objects.database import Database, Surroundings
+from bacbridge.bacnet.objects.database import Context, Database
 from bacbridge.bacnet.objects.properties import Object, Property, property_number
 from bacbridge.errors import DeviceError, NoReply
 from bacbridge.memory.location import Location, Reading, Shown
@@ -58,7 +58,7 @@ class Offline:
         points = [point for point in site.points if point.device == (plc.device_instance if plc else None)]
         table = PointTable(StateFile(None))
         table.load(points, {point.plc: _Absent() for point in points})
-        self.database = Database(site, plc, Surroundings(table))
+        self.database = Database(site, plc, Context(table))
         self.initiates = bool(site.bacnet_ip) or not (site.mstp and site.mstp.slave)
 
     def find(self, subject: Object, name: str) -> Property | None:

@@ -4,7 +4,7 @@ from bacbridge.bacnet.network import writers
 from bacbridge.bacnet.network.complaints import Complaints
 from bacbridge.bacnet.network.npdu import Npdu, Peer
 from bacbridge.bacnet.network.ports import RouterPort
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.received import Received
 
 
 class Gate:

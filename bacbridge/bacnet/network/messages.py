@@ -8,7 +8,7 @@ from bacbridge.bacnet.network.complaints import Complaints
 from bacbridge.bacnet.network.npdu import Npdu, Peer, route
 from bacbridge.bacnet.network.ports import RouterPort
 from bacbridge.bacnet.network.routes import BUSY_FOR, Routes
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.received import Received
 
 WHO_IS_ROUTER, I_AM_ROUTER, I_COULD_BE_ROUTER, REJECT_MESSAGE, ROUTER_BUSY, ROUTER_AVAILABLE = range(6)
 INITIALIZE_ROUTING_TABLE, ROUTING_TABLE_ACK, ESTABLISH_CONNECTION, DISCONNECT_CONNECTION = range(6, 10)

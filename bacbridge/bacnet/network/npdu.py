@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal, NamedTuple, Protocol, Self
 
-from bacbridge.mstp.frame import BROADCAST, MAX_DATA
-from bacbridge.mstp.queues.pending import Callback
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.frame import BROADCAST, MAX_DATA
+from bacbridge.datalink.mstp.queues.pending import Callback
+from bacbridge.datalink.mstp.received import Received
 
 Medium = Literal["MS/TP", "BACnet/IP"]
 

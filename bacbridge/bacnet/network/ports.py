@@ -14,10 +14,10 @@ from bacbridge.bacnet.network.ip.sockets import is_local
 from bacbridge.bacnet.network.npdu import Datalink, Medium, Npdu, Peer, Port, is_ip_station
 from bacbridge.bacnet.network.pacer import Pacer
 from bacbridge.bacnet.network.writers import Writers
-from bacbridge.mstp.frame import BROADCAST, MAX_DATA
-from bacbridge.mstp.queues.outgoing import FRAME_LIFETIME, PERISHABLE_LIFETIME
-from bacbridge.mstp.queues.pending import RESERVED, Callback
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.frame import BROADCAST, MAX_DATA
+from bacbridge.datalink.mstp.queues.outgoing import FRAME_LIFETIME, PERISHABLE_LIFETIME
+from bacbridge.datalink.mstp.queues.pending import RESERVED, Callback
+from bacbridge.datalink.mstp.received import Received
 
 LONGEST_IP_NPDU = 1497
 MAX_BACKLOG = 16  # beyond it the bridge's own I-Am is not sent, so that a storm of Who-Is cannot fill the link's queue

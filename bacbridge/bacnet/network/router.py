@@ -15,8 +15,8 @@ from bacbridge.bacnet.network.npdu import ALL_NETWORKS, Medium, Message, Npdu, P
 from bacbridge.bacnet.network.ports import OTHER_BROADCASTS, QUESTIONS, DevicePort, RouterLink, RouterPort, is_question
 from bacbridge.bacnet.network.routes import Route, Routes
 from bacbridge.bacnet.network.virtual import Device, VirtualNetwork
-from bacbridge.mstp.queues.outgoing import PERISHABLE_LIFETIME
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.queues.outgoing import PERISHABLE_LIFETIME
+from bacbridge.datalink.mstp.received import Received
 from bacbridge.site.spec import Site
 
 WRITE_LIFETIME = 2.0  # from its arrival. A client gives up after 3 s, and its write must not happen after that

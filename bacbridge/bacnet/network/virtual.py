@@ -8,7 +8,7 @@ from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.network.npdu import Medium, Message, Port
 from bacbridge.bacnet.network.pacer import Pacer
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.received import Received
 from bacbridge.site.device import DeviceTable
 
 ASKED_AT_ONCE = 8
@@ -55,7 +55,7 @@ class VirtualNetwork:
 
     def _concerned(self, question: bytes) -> list[int]:
         try:
-            reader = tags.Reader(question[2:])
+            reader = tags.TagReader(question[2:])
             if (low := reader.optional_unsigned(0)) is None:
                 return list(self.devices)
             high = reader.unsigned(1)

@@ -20,7 +20,7 @@ _ANY_DEVICE, _ANY_PORT = object_identifier(DEVICE, WILDCARD), object_identifier(
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class Context:
     """What objects need of the running bridge. `reconfigured` is called when a trunk setting has been written."""
 
     table: PointTable
@@ -32,7 +32,7 @@ class Database:
     """Iterates in the order of Object_List. With `plc`, it is that virtual device's."""
 
     def __init__(
-        self, site: Site, plc: PlcSpec | None, around: Surroundings, subscriptions: Callable[[], bytes] = bytes
+        self, site: Site, plc: PlcSpec | None, around: Context, subscriptions: Callable[[], bytes] = bytes
     ) -> None:
         self._around, self._subscriptions = around, subscriptions
         self.points: dict[int, PointObject] = {}

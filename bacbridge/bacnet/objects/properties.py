@@ -37,7 +37,7 @@ class Write(NamedTuple):
 
     def content(self, datatype: int, sizes: range) -> bytes:
         """The octets of the value, which must be a single one of this datatype."""
-        reader = tags.Reader(self.value)
+        reader = tags.TagReader(self.value)
         came = "no value"
         if reader.more:
             kind, found, content = reader.tag()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Error, Reject
 from bacbridge.bacnet.services.refusals import NOT_A_WRITER, Refusals
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
 from bacbridge.site.device import DeviceTable
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Control:
         if self._timer:
             self._timer.cancel()
 
-    def communication_control(self, request: Request) -> None:
+    def communication_control(self, request: ConfirmedRequest) -> None:
         reader = request.parameters()
         minutes, state, password = reader.optional_unsigned(0), reader.unsigned(1), reader.optional(2)
         reader.end()
@@ -51,7 +51,7 @@ class Control:
             self._timer = asyncio.get_running_loop().call_later(60 * minutes, self.set, ENABLE, "as its time is up")
         request.answer(request.simple_ack())
 
-    def reinitialize_device(self, request: Request) -> None:
+    def reinitialize_device(self, request: ConfirmedRequest) -> None:
         reader = request.parameters()
         state, password = reader.unsigned(0), reader.optional(1)
         reader.end()
@@ -74,7 +74,7 @@ class Control:
         self.state = state
         self._changed()
 
-    def _check(self, password: bytes | None, request: Request, service: str) -> None:
+    def _check(self, password: bytes | None, request: ConfirmedRequest, service: str) -> None:
         if not request.port.may_write(request.peer):
             self._refusals.note(request, service + self._whose, NOT_A_WRITER)
             raise Error("services", "service-request-denied")

@@ -13,7 +13,7 @@ def answer(database: Database, port: Port, message: Message, may_initiate: bool)
     if not (service == apdu.WHO_IS or (service == apdu.WHO_HAS and may_initiate)):
         return
     try:
-        reader = tags.Reader(message.apdu[2:])
+        reader = tags.TagReader(message.apdu[2:])
         if not _concerns(reader, database.device.identifier & WILDCARD):
             return
         reply = database.device.i_am if service == apdu.WHO_IS else _i_have(database, reader)
@@ -26,12 +26,12 @@ def answer(database: Database, port: Port, message: Message, may_initiate: bool)
         port.send(message.peer.neighbours if to_all else message.peer, reply, message.priority)
 
 
-def _concerns(reader: tags.Reader, instance: int) -> bool:
+def _concerns(reader: tags.TagReader, instance: int) -> bool:
     low = reader.optional_unsigned(0)
     return low is None or low <= instance <= reader.unsigned(1)
 
 
-def _i_have(database: Database, reader: tags.Reader) -> bytes | None:
+def _i_have(database: Database, reader: tags.TagReader) -> bytes | None:
     if (name := reader.optional(3)) is not None:
         found = database.named(tags.decode_text(name) or "")
     else:

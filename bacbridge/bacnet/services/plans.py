@@ -108,7 +108,7 @@ def select(properties: Table | None, references: bytes) -> Selection:
 
 
 def _wanted(properties: Table | None, references: bytes) -> Iterator[tuple[int, int | None]]:
-    cursor = tags.Reader(references)
+    cursor = tags.TagReader(references)
     while True:
         wanted, index = cursor.unsigned(0), cursor.optional_unsigned(1)
         if properties and index is None and wanted in (_ALL, _REQUIRED, _OPTIONAL):

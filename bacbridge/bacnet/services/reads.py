@@ -75,7 +75,7 @@ class Reads:
 
 
 def _plan_one(database: Database, parameters: bytes, medium: Medium, initiates: bool) -> Plan:
-    cursor = tags.Reader(parameters)
+    cursor = tags.TagReader(parameters)
     identifier, wanted, index = cursor.identifier(0), cursor.unsigned(1), cursor.optional_unsigned(2)
     cursor.end()
     subject = database.find(identifier, medium)
@@ -90,7 +90,7 @@ def _split(parameters: bytes) -> Iterable[tuple[bytes, bytes]]:
     pieces = _USUAL.split(parameters)
     if parameters and not any(pieces[::3]):
         return zip(pieces[1::3], pieces[2::3], strict=True)
-    cursor = tags.Reader(parameters)
+    cursor = tags.TagReader(parameters)
     found: list[tuple[bytes, bytes]] = []
     while cursor.more or not found:
         found.append((tags.context_identifier(0, cursor.identifier(0)), cursor.enclosed(1)))

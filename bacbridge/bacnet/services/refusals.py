@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections import Counter
 
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ class Refusals:
         self._counts: Counter[tuple[str, str]] = Counter()
         self._timer: asyncio.TimerHandle | None = None
 
-    def note(self, request: Request, what: object, why: str) -> None:
+    def note(self, request: ConfirmedRequest, what: object, why: str) -> None:
         key = str(request.peer), why
         if key in self._counts:
             self._counts[key] += 1

@@ -6,12 +6,12 @@ from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.apdu import COMPLEX_ACK, ERROR, REJECT, SIMPLE_ACK, SIZES, abort, error_type
 from bacbridge.bacnet.encoding.failures import Abort, Error, Reject
 from bacbridge.bacnet.network.npdu import Message, Port
-from bacbridge.mstp.link import Callback, Received
+from bacbridge.datalink.mstp.link import Callback, Received
 
 _SIZE_BY_CODE = (*SIZES, *[SIZES[0]] * (16 - len(SIZES)))  # a reserved code gets the size that every device takes
 
 
-class Request:
+class ConfirmedRequest:
     """One that has at least an invoke id."""
 
     __slots__ = ("_received", "apdu", "invoke", "peer", "port", "priority")
@@ -34,8 +34,8 @@ class Request:
     def waited(self) -> float:
         return self._received.waited
 
-    def parameters(self) -> tags.Reader:
-        return tags.Reader(self.apdu[4:])
+    def parameters(self) -> tags.TagReader:
+        return tags.TagReader(self.apdu[4:])
 
     def longest_reply(self) -> int:
         """The lower of their limit and the port's."""

@@ -12,7 +12,7 @@ from bacbridge.bacnet.encoding.failures import Abort
 from bacbridge.bacnet.network.npdu import Peer
 from bacbridge.bacnet.services.quota import Quota
 from bacbridge.bacnet.services.refusals import Refusals
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
 
 # What one client can have. There is room for as much again, for the others.
 MAX_TRANSFERS = 16  # of one device
@@ -24,20 +24,20 @@ RETRIED_FOR = 10.0  # seconds for which retries of a request keep its result, an
 _HEADER = 5
 
 
-def room(request: Request, longest: int) -> int:
+def room(request: ConfirmedRequest, longest: int) -> int:
     """How long a result may be for this client, which takes APDUs of that length."""
     if not (request.apdu[0] & apdu.ACCEPTS_SEGMENTS and request.port.initiates):
         return longest - 3
     return (longest - _HEADER) * (request.most_segments or MAX_SEGMENTS)
 
 
-def is_possible(request: Request) -> bool:
+def is_possible(request: ConfirmedRequest) -> bool:
     return request.port.initiates and bool(request.apdu[0] & apdu.ACCEPTS_SEGMENTS)
 
 
 @dataclass(slots=True)
 class _Transfer:
-    request: Request
+    request: ConfirmedRequest
     segments: list[bytes]
     began: float
     sequence: int = 0  # of the first segment that awaits its ack
@@ -58,7 +58,7 @@ class Segments:
         self._places = Quota(MAX_TRANSFERS)
         self._transfers: dict[tuple[Peer, int], _Transfer] = {}
 
-    def start(self, request: Request, result: bytes) -> None:
+    def start(self, request: ConfirmedRequest, result: bytes) -> None:
         client = request.peer
         if not self._places.held_by(client) and not self._places.has_room(client):
             self._drop_one_stalled()
@@ -78,7 +78,7 @@ class Segments:
     def __len__(self) -> int:
         return len(self._transfers)
 
-    def takes(self, request: Request) -> bool:
+    def takes(self, request: ConfirmedRequest) -> bool:
         """Whether this retries a request whose first segment is out. Another with that id ends the transfer."""
         if not self._transfers or (transfer := self._transfers.get((request.peer, request.invoke))) is None:
             return False
@@ -111,7 +111,7 @@ class Segments:
         for peer, invoke in list(self._transfers):
             self.drop(peer, invoke)
 
-    def _must_give_way(self, request: Request) -> bool:
+    def _must_give_way(self, request: ConfirmedRequest) -> bool:
         """Segments that are never acknowledged would keep the link's queue full, and hold up everybody's frames."""
         if not request.port.backlog:
             return False

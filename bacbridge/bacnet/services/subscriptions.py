@@ -15,7 +15,7 @@ from bacbridge.bacnet.services import stored
 from bacbridge.bacnet.services.notifier import Notifier
 from bacbridge.bacnet.services.quota import Quota
 from bacbridge.bacnet.services.refusals import Refusals
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
 from bacbridge.bacnet.services.roll_call import RollCall
 from bacbridge.bacnet.services.subscription import Interest, Sender, Subscription, Terms
 from bacbridge.points.point import Quality
@@ -86,7 +86,7 @@ class Subscriptions:
         if self in self._roll_call.tables:
             self._roll_call.tables.remove(self)
 
-    def subscribe(self, database: Database, request: Request) -> None:
+    def subscribe(self, database: Database, request: ConfirmedRequest) -> None:
         interest, terms = _decode(request)
         old = self._all.get(interest)
         if terms is None:
@@ -173,7 +173,7 @@ class Subscriptions:
         self._sweep()
         return all(quota.has_room(peer) for quota in self._quotas)
 
-    def _admit(self, subscription: Subscription, request: Request) -> None:
+    def _admit(self, subscription: Subscription, request: ConfirmedRequest) -> None:
         has_room = self._has_room(request.peer)
         if has_room:
             self._add(subscription)
@@ -235,7 +235,7 @@ def _shared(peer: Peer) -> Peer:
     return peer
 
 
-def _decode(request: Request) -> tuple[Interest, Terms | None]:
+def _decode(request: ConfirmedRequest) -> tuple[Interest, Terms | None]:
     """No terms cancel the subscription."""
     reader = request.parameters()
     interest, increment = Interest(_shared(request.peer), reader.unsigned(0), reader.identifier(1)), None

@@ -17,9 +17,9 @@ from bacbridge.bacnet.services import writes
 from bacbridge.bacnet.services.order import Place, WriteOrder
 from bacbridge.bacnet.services.quota import Quota
 from bacbridge.bacnet.services.refusals import NOT_A_WRITER, Refusals
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
 from bacbridge.bacnet.services.writes import Change, Failed, Writes
-from bacbridge.mstp.timing import T_REPLY_DELAY
+from bacbridge.datalink.mstp.timing import T_REPLY_DELAY
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ _Key = tuple[Writes, Peer, int]  # the device, the client and its invoke id
 
 @dataclass(slots=True)
 class _Write:
-    request: Request  # the latest try
+    request: ConfirmedRequest  # the latest try
     ended: float = 0.0
     unsent: bytes | None = None  # the answer, until it has left
 
@@ -59,7 +59,7 @@ class Transactions:
         key = device, peer, invoke
         return key in self._under_way or key in self._ended
 
-    def supersede(self, device: Writes, request: Request) -> None:
+    def supersede(self, device: Writes, request: ConfirmedRequest) -> None:
         """Take every request first. If it reuses a write's invoke id, that write's answer would pass for its own."""
         if self._under_way or self._ended:
             key = device, request.peer, request.invoke
@@ -67,7 +67,7 @@ class Transactions:
             if (write := known.get(key)) and write.request.content != request.content:
                 del known[key]
 
-    def handle(self, device: Writes, request: Request) -> None:
+    def handle(self, device: Writes, request: ConfirmedRequest) -> None:
         key = device, request.peer, request.invoke
         arrived = self._loop.time() - request.waited
         self._forget_old()
@@ -107,7 +107,7 @@ class Transactions:
             have_left = (key for key, write in self._ended.items() if not write.unsent)
             del self._ended[next(have_left, next(iter(self._ended)))]
 
-    def _start(self, key: _Key, request: Request, arrived: float) -> None:
+    def _start(self, key: _Key, request: ConfirmedRequest, arrived: float) -> None:
         device = key[0]
         changes = writes.decode(request)
         plcs = device.plcs(changes)
@@ -124,7 +124,7 @@ class Transactions:
         self._tasks[task] = plcs
         task.add_done_callback(self._tasks.pop)
 
-    def _obstacle(self, request: Request, plcs: set[str]) -> tuple[str, Error] | None:
+    def _obstacle(self, request: ConfirmedRequest, plcs: set[str]) -> tuple[str, Error] | None:
         if not request.port.may_write(request.peer):
             return NOT_A_WRITER, Error("property", "write-access-denied")
         if not self.accepting:

@@ -22,7 +22,7 @@ from bacbridge.bacnet.objects.properties import (
     property_number,
 )
 from bacbridge.bacnet.services.order import Place
-from bacbridge.bacnet.services.request import Request
+from bacbridge.bacnet.services.request import ConfirmedRequest
 from bacbridge.errors import Cause, DeviceError, DoesNotFit, NotStored, NotWritable, Refused
 from bacbridge.points.writes import ValueWrite, write_values
 
@@ -65,7 +65,7 @@ class Failed(NamedTuple):
     error: Error
 
 
-def decode(request: Request) -> list[Change]:
+def decode(request: ConfirmedRequest) -> list[Change]:
     """All of it before any is done, so that a rejected request has changed nothing."""
     reader = request.parameters()
     if request.service == apdu.WRITE_PROPERTY:
@@ -82,7 +82,7 @@ def decode(request: Request) -> list[Change]:
     return changes
 
 
-def _change(reader: tags.Reader, identifier: int, first: int) -> Change:
+def _change(reader: tags.TagReader, identifier: int, first: int) -> Change:
     wanted, index = reader.unsigned(first), reader.optional_unsigned(first + 1)
     value, priority = reader.enclosed(first + 2), reader.optional_unsigned(first + 3)
     if priority is not None and not 1 <= priority <= 16:
@@ -90,7 +90,7 @@ def _change(reader: tags.Reader, identifier: int, first: int) -> Change:
     return Change(identifier, wanted, index, value, priority or 16)
 
 
-def refusal(request: Request, change: Change, error: Error) -> bytes:
+def refusal(request: ConfirmedRequest, change: Change, error: Error) -> bytes:
     if request.service == apdu.WRITE_PROPERTY:
         return request.refusal(error)
     failed = (
@@ -112,7 +112,9 @@ class Writes:
         found = (self._database.points.get(change.object) for change in changes)
         return {each.point.spec.plc if each else "" for each in found}
 
-    async def apply(self, request: Request, changes: list[Change], arrived: float, place: Place) -> Failed | None:
+    async def apply(
+        self, request: ConfirmedRequest, changes: list[Change], arrived: float, place: Place
+    ) -> Failed | None:
         """Make the changes in order, up to the first that fails."""
         if not place.is_first and (failed := await self._wait(request, changes[0], arrived, place)):
             return failed
@@ -128,7 +130,7 @@ class Writes:
                 return failed
         return None
 
-    async def _wait(self, request: Request, first: Change, arrived: float, place: Place) -> Failed | None:
+    async def _wait(self, request: ConfirmedRequest, first: Change, arrived: float, place: Place) -> Failed | None:
         """Wait for the earlier requests, for as long as the first change may take."""
         deadline = None
         if subject := self._database.points.get(first.object):
@@ -145,7 +147,7 @@ class Writes:
         self._log(request, first, error)
         return Failed(first, error)
 
-    async def _write_values(self, request: Request, changes: list[Change], arrived: float) -> Failed | None:
+    async def _write_values(self, request: ConfirmedRequest, changes: list[Change], arrived: float) -> Failed | None:
         """Together, so that neighbours in a PLC's memory can share a request."""
         taken: list[tuple[Change, ValueWrite]] = []
         refused = None
@@ -165,7 +167,7 @@ class Writes:
             self._log(request, *refused)
         return refused
 
-    async def _write(self, request: Request, change: Change, arrived: float) -> Failed | None:
+    async def _write(self, request: ConfirmedRequest, change: Change, arrived: float) -> Failed | None:
         try:
             subject, found = self._find(request, change)
             assert found.write
@@ -182,10 +184,10 @@ class Writes:
     def name(self, change: Change) -> str:
         return f"{change} of device {self._database.device.identifier & WILDCARD}"
 
-    def _log(self, request: Request, change: Change, error: Error) -> None:
+    def _log(self, request: ConfirmedRequest, change: Change, error: Error) -> None:
         log.warning("write by %s: %s failed: %s", request.peer, self.name(change), error)
 
-    def _find(self, request: Request, change: Change) -> tuple[Object | None, Property]:
+    def _find(self, request: ConfirmedRequest, change: Change) -> tuple[Object | None, Property]:
         subject = self._database.find(change.object, request.peer.medium)
         found = look_up(subject.tables[request.port.initiates] if subject else None, change.property, change.element)
         out_of_service = isinstance(subject, PointObject) and subject.point.out_of_service

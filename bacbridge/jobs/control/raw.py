@@ -10,7 +10,7 @@ from bacbridge.errors import DeviceError, Refused
 from bacbridge.jobs.control.block import Block
 from bacbridge.jobs.devices import Devices, deadline_for, forward
 from bacbridge.jobs.server.frames import LONGEST_PDU
-from bacbridge.plc.station import Station
+from bacbridge.plc.station.station import Station
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.site.jobs.spec import ComSpec
 

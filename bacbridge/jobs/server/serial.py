@@ -12,7 +12,7 @@ from bacbridge.jobs.server.frames import Request
 from bacbridge.jobs.server.receiver import Receiver
 from bacbridge.jobs.server.stalls import Stalls
 from bacbridge.jobs.server.unit import Unit, Waiting
-from bacbridge.plc.connection import Connection
+from bacbridge.plc.line.connection import Connection
 from bacbridge.protocols.modbus.description import BROADCAST
 from bacbridge.protocols.modbus.pdu import written_by
 from bacbridge.site.jobs.spec import ServerSpec

@@ -15,7 +15,7 @@ from bacbridge.jobs.udlink.requester import BadReply, LateReply, Requester
 from bacbridge.jobs.udlink.run import Run
 from bacbridge.jobs.udlink.variables import Variables
 from bacbridge.memory.location import ONLINE, Location, Reading, Shown
-from bacbridge.plc.line import Line
+from bacbridge.plc.line.line import Line
 from bacbridge.points.target import Target
 from bacbridge.site.jobs.udlink.registers import numbers
 from bacbridge.site.jobs.udlink.spec import LinkSpec, SequenceSpec

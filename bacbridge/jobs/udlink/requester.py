@@ -9,10 +9,10 @@ from bacbridge.errors import NoReply
 from bacbridge.jobs.job import acquire
 from bacbridge.jobs.udlink.octets import Values
 from bacbridge.jobs.udlink.reader import Reader, ReplyError
-from bacbridge.plc.line import Line, Outcome
-from bacbridge.plc.pace import PATIENT, USUAL_WAIT, Patience
-from bacbridge.plc.task import Urgency
-from bacbridge.plc.unasked import overhear
+from bacbridge.plc.line.adaptive_timeout import PATIENT, USUAL_WAIT, Patience
+from bacbridge.plc.line.line import Line, Outcome
+from bacbridge.plc.line.unasked import overhear
+from bacbridge.plc.scheduling.task import Urgency
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.timing import LEAST_GAP
 from bacbridge.site.jobs.udlink.spec import CommandSpec, LinkSpec

@@ -10,11 +10,11 @@ from bacbridge.bacnet.client import notation
 from bacbridge.bacnet.client.names import object_named
 from bacbridge.bacnet.client.notation import parse_object, parse_property
 from bacbridge.bacnet.client.requester import Declined
+from bacbridge.datalink.mstp.link import Received
+from bacbridge.datalink.mstp.status import LinkStatus
 from bacbridge.errors import BadInput, DeviceError, NoReply
-from bacbridge.mstp.link import Received
-from bacbridge.mstp.status import LinkStatus
-from tests.bacnet.rig import AV1, AV2, Link, real, tight
-from tests.clock import on_fake_clock
+from tests.support.bacnet.device import AV1, AV2, Link, real, tight
+from tests.support.clock import on_fake_clock
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ def test_context_tags_are_as_bacpypes3s_classes_give_them_and_are_read_back(whol
     assert tags.identifier(whole) == octets(theirs.ObjectIdentifier(whole))
     assert tags.context(number, whole) == octets(theirs.Unsigned(_context=number)(whole))
     assert tags.context_identifier(number, whole) == octets(theirs.ObjectIdentifier(_context=number)(whole))
-    reader = tags.Reader(tags.context(number, whole) + tags.context_identifier(number, whole))
+    reader = tags.TagReader(tags.context(number, whole) + tags.context_identifier(number, whole))
     assert (reader.unsigned(number), reader.identifier(number), reader.more) == (whole, whole, False)
 
 
@@ -34,31 +34,31 @@ def test_application_tags_are_as_bacpypes3s_classes_give_them(whole, number, tex
     assert tags.bits(len(bits), ones) == octets(theirs.BitString([int(bit) for bit in bits]))
     for long in text, text * 50, "x" * 252, "x" * 253:
         assert tags.text(long) == octets(theirs.CharacterString(long))
-        assert tags.decode_text(tags.Reader(tags.text(long)).tag().content) == long
+        assert tags.decode_text(tags.TagReader(tags.text(long)).tag().content) == long
 
 
 @given(st.binary(max_size=24))
 def test_any_octets_are_enclosed_whole_or_rejected(data):
     with contextlib.suppress(Reject):
-        assert data.startswith(tags.Reader(b"\x3e" + data + b"\x3f").enclosed(3))
+        assert data.startswith(tags.TagReader(b"\x3e" + data + b"\x3f").enclosed(3))
 
 
 @pytest.mark.parametrize("data", ["36 2101 3f", "3e 2101 37", "3e 12 3f", "3e 15 02 3f"])
 def test_tags_that_bacpypes3_lets_through_are_rejected(data):
     with pytest.raises(Reject, match="invalid-tag"):
-        tags.Reader(bytes.fromhex(data)).enclosed(3)
+        tags.TagReader(bytes.fromhex(data)).enclosed(3)
 
 
 @pytest.mark.parametrize("data", ["3e 44 0000 3f", "3e 65 ff ffffffff 3f", "3e f9"])
 def test_a_tag_longer_than_the_request_is_rejected(data):
     with pytest.raises(Reject, match="missing-required-parameter"):
-        tags.Reader(bytes.fromhex(data)).enclosed(3)
+        tags.TagReader(bytes.fromhex(data)).enclosed(3)
 
 
 def test_an_enclosed_value_may_nest_but_not_cross():
-    assert tags.Reader(bytes.fromhex("3e 3e 213f 3f 3f 4908")).enclosed(3).hex() == "3e213f3f"
+    assert tags.TagReader(bytes.fromhex("3e 3e 213f 3f 3f 4908")).enclosed(3).hex() == "3e213f3f"
     with pytest.raises(Reject, match="invalid-tag"):
-        tags.Reader(bytes.fromhex("3e 1e 3f 1f")).enclosed(3)
+        tags.TagReader(bytes.fromhex("3e 1e 3f 1f")).enclosed(3)
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ from bacbridge.bacnet.export.ede import to_ede, to_state_texts
 from bacbridge.bacnet.export.epics import to_epics
 from bacbridge.cli import export as cli
 from bacbridge.errors import BadInput
-from bacbridge.pointlist.export import to_csv
+from bacbridge.importer.export import to_csv
 from bacbridge.site.load import load_site
-from tests.bacnet.rig import EVERY_TYPE, site_with
-from tests.sites import TRUNK, plc_table, point_table, site_of
+from tests.support.bacnet.device import EVERY_TYPE, site_with
+from tests.support.sites import TRUNK, plc_table, point_table, site_of
 
 IP = '[bacnet_ip]\naddress = "127.0.0.1/8"\n'
 VIRTUAL = (

@@ -12,7 +12,7 @@ from bacbridge.bacnet.objects import point
 from bacbridge.bacnet.services import notifier, segments, subscriptions, transactions
 from bacbridge.site.links import BacnetIpTable
 from bacbridge.values.objects import OBJECT_TYPES
-from tests.bacnet.rig import CURRENT, EVERY_TYPE, site_with
+from tests.support.bacnet.device import CURRENT, EVERY_TYPE, site_with
 
 DOCS = Path(__file__).parents[3] / "docs" / "reference"
 MASTER, SLAVE = Offline(site_with()), Offline(site_with(mac=247))

@@ -11,7 +11,7 @@ from bacbridge.bacnet.network.ip.bbmd import MAX_FOREIGN_DEVICES, Bbmd
 from bacbridge.bacnet.network.ip.bvll import Normal
 from bacbridge.bacnet.network.ip.foreign import Foreign
 from bacbridge.bacnet.network.npdu import ip_station
-from tests.clock import on_fake_clock
+from tests.support.clock import on_fake_clock
 
 US, PEER, NEIGHBOUR, VISITOR = (ip_station(f"127.0.0.{n}", 47808) for n in (1, 2, 3, 4))
 WHO_IS = "01001008"

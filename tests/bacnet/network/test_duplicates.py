@@ -7,8 +7,8 @@ import pytest
 
 from bacbridge.bacnet.network.duplicates import MAX_DUPLICATES
 from bacbridge.bacnet.network.npdu import ip_station
-from tests.bacnet.network.rig import FROM_LAPTOP, LAPTOP, TRUNK, Rig
-from tests.clock import on_fake_clock
+from tests.support.bacnet.network import FROM_LAPTOP, LAPTOP, TRUNK, Rig
+from tests.support.clock import on_fake_clock
 
 NOT_ROUTING = {"trunk": None, "ip": None}
 

@@ -12,7 +12,7 @@ from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
 from bacbridge.bacnet.network.npdu import ip_station, socket_address
 from bacbridge.errors import PortError
 from bacbridge.sim.outlets import free_port
-from tests.waiting import until
+from tests.support.waiting import until
 
 WHO_IS = bytes.fromhex("01001008")
 

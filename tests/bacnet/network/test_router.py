@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from bacbridge.bacnet.network.npdu import parse
 from bacbridge.bacnet.network.routes import MAX_LEARNED
-from tests.bacnet.network.rig import FROM_LAPTOP, IP, LAPTOP, READ, STRANGER, TRUNK, WRITE, Rig
-from tests.clock import on_fake_clock
+from tests.support.bacnet.network import FROM_LAPTOP, IP, LAPTOP, READ, STRANGER, TRUNK, WRITE, Rig
+from tests.support.clock import on_fake_clock
 
 ROUTER = STRANGER  # another one, on IP
 

@@ -18,8 +18,8 @@ from bacbridge.bacnet.server import Server
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.site.links import BacnetIpTable
-from tests.sites import site_of
-from tests.waiting import until
+from tests.support.sites import site_of
+from tests.support.waiting import until
 
 NEW_NETWORK = 0x40000000
 LIBC = ctypes.CDLL(None)

@@ -3,8 +3,8 @@ import asyncio
 import pytest
 
 from bacbridge.bacnet.network.npdu import Peer
-from tests.bacnet.network.rig import IP, LAPTOP, READ, TRUNK, Device, Rig
-from tests.clock import on_fake_clock
+from tests.support.bacnet.network import IP, LAPTOP, READ, TRUNK, Device, Rig
+from tests.support.clock import on_fake_clock
 
 METER = "004d 03 0007d5"  # device 2005
 

@@ -18,12 +18,12 @@ from bacbridge.points.point import Quality
 from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.load import load_site
-from tests.bacnet.live import live, on_loopback, on_trunk
-from tests.bacnet.rig import D0
-from tests.cli.test_client import invoke
-from tests.plc.wire import Slave, on_pty
-from tests.sites import plc_table, point_table
-from tests.waiting import until
+from tests.support.bacnet.device import D0
+from tests.support.bacnet.live import live, on_loopback, on_trunk
+from tests.support.invoke import invoke
+from tests.support.plc.wire import Slave, on_pty
+from tests.support.sites import plc_table, point_table
+from tests.support.waiting import until
 
 POINTS = (
     point_table("AO0", "D0", type="int16", name="Damper", relinquish_default=0),

@@ -4,8 +4,8 @@ import pytest
 
 from bacbridge.bacnet.network.npdu import Peer
 from bacbridge.bacnet.network.writers import Writers
-from tests.bacnet.network.rig import FROM_LAPTOP, IP, LAPTOP, READ, STRANGER, TRUNK, WRITE, Rig
-from tests.clock import on_fake_clock
+from tests.support.bacnet.network import FROM_LAPTOP, IP, LAPTOP, READ, STRANGER, TRUNK, WRITE, Rig
+from tests.support.clock import on_fake_clock
 
 FROM_STRANGER = "0001 06 7f000006bac0"
 

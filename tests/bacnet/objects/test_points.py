@@ -9,9 +9,9 @@ from bacpypes3.vendor import get_vendor_info
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.values.objects import OBJECT_TYPES
-from tests.bacnet.rig import CURRENT, D0, EVERY_TYPE, M0, WORDS, Device, decoded, oid, real, text
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import CURRENT, D0, EVERY_TYPE, M0, WORDS, Device, decoded, oid, real, text
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 ACK, DENIED, WRONG_TYPE, OUT_OF_RANGE = "200f", "500f91029128", "500f91029109", "500f91029125"
 

@@ -7,9 +7,9 @@ import pytest
 from bacbridge.bacnet.network.npdu import Port
 from bacbridge.bacnet.objects.network_port import LEARNED, LinkFacts
 from bacbridge.site.links import BacnetIpTable
-from tests.bacnet.rig import AV1, AV2, AV3, CURRENT, POINTS, US, Device, oid, real, text
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import AV1, AV2, AV3, CURRENT, POINTS, US, Device, oid, real, text
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 TRUNK_PORT, IP_PORT, ANY_PORT = oid("PORT1"), oid("PORT2"), oid("PORT4194303")
 

@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from tests.bacnet.rig import AV1, AV3, POINTS, US, Device, real, text
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import AV1, AV3, POINTS, US, Device, real, text
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 ACK, WRONG_TYPE, OUT_OF_RANGE = "200f", "500f91029109", "500f91029125"
 WRITTEN = {(AV1, 22): real(2), (AV1, 28): text("水温"), (AV3, 104): real(20), (US, 28): text("a"), (US, 58): text("b")}

@@ -3,8 +3,8 @@ import asyncio
 import pytest
 
 from bacbridge.bacnet.services import refusals
-from tests.bacnet.rig import AV1, POINTS, Device, real, tight
-from tests.clock import on_fake_clock
+from tests.support.bacnet.device import AV1, POINTS, Device, real, tight
+from tests.support.clock import on_fake_clock
 
 LOCKED, WRONG = 'password = "sé"', "9104911a"
 

@@ -7,9 +7,24 @@ from bacpypes3.pdu import PDUData
 from bacpypes3.primitivedata import Real, TagList
 
 from bacbridge.bacnet.services import notifier, subscriptions
-from tests.bacnet.rig import ALL_768, AV1, AV2, AV3, AV999, BV1, D0, M0, POINTS, US, Device, decoded, real, tight
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import (
+    ALL_768,
+    AV1,
+    AV2,
+    AV3,
+    AV999,
+    BV1,
+    D0,
+    M0,
+    POINTS,
+    US,
+    Device,
+    decoded,
+    real,
+    tight,
+)
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 ACK = "2005"
 

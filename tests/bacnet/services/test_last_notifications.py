@@ -4,12 +4,12 @@ import asyncio
 
 import pytest
 
-from tests.bacnet.live import on_loopback
-from tests.bacnet.rig import AV1, Client, decoded, oid, real
-from tests.bacnet.test_devices import Plant
-from tests.clock import on_fake_clock
-from tests.jobs.rig import rig_of
-from tests.sites import plc_table, point_table
+from tests.support.bacnet.device import AV1, Client, decoded, oid, real
+from tests.support.bacnet.live import on_loopback
+from tests.support.bacnet.virtual_devices import Plant
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import rig_of
+from tests.support.sites import plc_table, point_table
 
 TOKEN_LOOP = 0.124
 VIRTUAL = on_loopback() + "[device]\nvirtual_network = 7\n" + plc_table(device_instance=2001)

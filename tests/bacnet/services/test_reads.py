@@ -7,9 +7,9 @@ from bacpypes3.apdu import ReadPropertyMultipleACK
 from bacpypes3.primitivedata import Real
 
 from bacbridge.bacnet.services import reads
-from tests.bacnet.rig import ALL_768, ANY, AV1, AV2, AV3, AV999, BV1, D0, POINTS, US, Device, real, tight
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import ALL_768, ANY, AV1, AV2, AV3, AV999, BV1, D0, POINTS, US, Device, real, tight
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 EVERY_OBJECT = {"object-identifier", "object-name", "object-type"}
 BINARY = EVERY_OBJECT | {"present-value", "status-flags", "event-state", "out-of-service"}

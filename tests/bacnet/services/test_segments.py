@@ -3,11 +3,11 @@ import random
 
 import pytest
 
-from bacbridge.bacnet import application
+from bacbridge.bacnet.device import application
 from bacbridge.bacnet.services import segments
-from tests.bacnet.rig import AV1, US, Device, real
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import AV1, US, Device, real
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 SELDOM_POLLED = point_table("AV0", "D0", count=384, poll=60), point_table("BV0", "M0", count=384, poll=60)
 OBJECT_LIST = f"0c 0c{US} 194c"

@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from bacbridge.bacnet.services import notifier, segments, subscriptions, transactions
-from tests.bacnet.rig import AV1, US, Device, real
-from tests.bacnet.test_devices import WRITE, Plant
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import AV1, US, Device, real
+from tests.support.bacnet.virtual_devices import WRITE, Plant
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 ACK, NO_SPACE = "2005", "500591039113"
 OBJECT_LIST = f"0c 0c{US} 194c"

@@ -10,9 +10,9 @@ from bacpypes3.constructeddata import ListOf
 from bacpypes3.pdu import PDUData
 from bacpypes3.primitivedata import TagList
 
-from tests.bacnet.rig import AV1, AV3, AV999, BV1, POINTS, US, Device, real, tight
-from tests.clock import on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import AV1, AV3, AV999, BV1, POINTS, US, Device, real, tight
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table
 
 ACK, NO_FLAGS = "201c", "096f 2e 820400 2f"
 

@@ -4,9 +4,9 @@ import logging
 import pytest
 
 from bacbridge.bacnet.services import transactions
-from tests.bacnet.rig import ALL_768, AV1, AV2, AV3, AV999, BV1, M0, US, Device, decoded, real, tight
-from tests.clock import now, on_fake_clock
-from tests.sites import point_table
+from tests.support.bacnet.device import ALL_768, AV1, AV2, AV3, AV999, BV1, M0, US, Device, decoded, real, tight
+from tests.support.clock import now, on_fake_clock
+from tests.support.sites import point_table
 
 ACK = "200f"
 DENIED, WRONG_TYPE, OUT_OF_RANGE, TIMEOUT = "500f91029128", "500f91029109", "500f91029125", "500f9107911e"

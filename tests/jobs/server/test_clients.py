@@ -16,10 +16,10 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
 from bacbridge.jobs import devices
 from bacbridge.jobs.server import stalls, tcp, unit
 from bacbridge.sim.outlets import free_port
-from tests.jobs.live import live
-from tests.plc.wire import sealed
-from tests.sites import plc_table, table
-from tests.waiting import until
+from tests.support.jobs.live import live
+from tests.support.plc.wire import sealed
+from tests.support.sites import plc_table, table
+from tests.support.waiting import until
 
 DELTA = plc_table(baud=115200, echo=False)
 FX = plc_table("fx3u", "fx-link", station=0, baud=115200)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bacbridge.errors import PortError
 from bacbridge.jobs.server.frames import AsciiParser, Request, TcpParser
 from bacbridge.jobs.server.rtu import RtuParser
-from tests.plc.wire import sealed
+from tests.support.plc.wire import sealed
 
 READ = bytes.fromhex("01 03 06 14 00 08 04 80")  # Delta DVP manual: T20-T27
 OTHERS_REPLY = bytes.fromhex("01 03 10 00 01 00 02 00 03 00 04 00 05 00 06 00 07 00 08 72 98")

@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 from bacbridge.jobs.server.serial import SerialServer
 from bacbridge.sim.devices.base import Why
-from tests.clock import FakeClockLoop, now, on_fake_clock
-from tests.jobs.rig import AHU, running
-from tests.jobs.udlink.test_link import PORT, SET, Meter, ask, link
-from tests.plc.wire import Wire, sealed
-from tests.sites import plc_table, point_table, table
+from tests.support.clock import FakeClockLoop, now, on_fake_clock
+from tests.support.jobs.plant import AHU, running
+from tests.support.jobs.udlink import PORT, SET, Meter, ask, link
+from tests.support.plc.wire import Wire, sealed
+from tests.support.sites import plc_table, point_table, table
 
 FX = plc_table("fx3u", "fx-link", station=0)
 

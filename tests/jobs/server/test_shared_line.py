@@ -11,8 +11,8 @@ from bacbridge.jobs.server.receiver import Receiver
 from bacbridge.jobs.server.stalls import Stalls
 from bacbridge.site.jobs.spec import ServerSpec, UnitSpec
 from bacbridge.site.plcs.spec import LineSpec
-from tests.clock import now, on_fake_clock
-from tests.plc.wire import sealed
+from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import sealed
 
 OURS = 7
 PIECE = 14  # octets in 16 ms, at 9600 8E1

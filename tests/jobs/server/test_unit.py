@@ -6,10 +6,11 @@ from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.server.unit import Unit
 from bacbridge.points.point import Quality
 from bacbridge.site.jobs.spec import UnitSpec
-from tests.clock import now, on_fake_clock
-from tests.jobs.rig import AHU, rig_of, row, running
-from tests.plc.wire import Slave
-from tests.sites import plc_table, point_table
+from tests.support.clock import now, on_fake_clock
+from tests.support.jobs.plant import AHU, rig_of, row, running
+from tests.support.jobs.server_unit import unit_of
+from tests.support.plc.wire import Slave
+from tests.support.sites import plc_table, point_table
 
 
 @on_fake_clock
@@ -34,12 +35,6 @@ async def test_more_clients_than_a_slow_plc_can_serve_do_not_make_it_seem_silent
         await asyncio.gather(*map(client, range(30)))
         assert (rig.bridge.stations["ahu"].health.timeouts, qualities - {Quality.GOOD}) == (0, set())
     assert replies.count(bytes.fromhex("03 02 1001")) > 60
-
-
-def unit_of(rig):
-    devices = Devices()
-    devices.load(dict(rig.bridge.stations))
-    return Unit(rig.site.jobs.servers[0].units[0], devices)
 
 
 @on_fake_clock

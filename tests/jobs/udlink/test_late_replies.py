@@ -6,10 +6,10 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.points.writes import write_value
-from tests.clock import on_fake_clock
-from tests.jobs.rig import rig_of, running
-from tests.jobs.udlink.test_link import PORT, SET, Meter, ask, link, points, shown, summed
-from tests.sites import point_table
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import rig_of, running
+from tests.support.jobs.udlink import PORT, SET, Meter, ask, link, points, shown, summed
+from tests.support.sites import point_table
 
 STATION = 'IA = { type = "station" }'
 OTHER = f'[[ud_link]]\nname = "other"\nlike = "meter"\nport = "{PORT}"\nformat = "8E1"\nstation = 2\n'

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from bacbridge.jobs.udlink.octets import build, from_words, sample, to_words
 from bacbridge.jobs.udlink.reader import Reader, ReplyError
-from tests.sites import site_of
+from tests.support.sites import site_of
 
 FIELDS = """
 [[ud_link]]

@@ -6,9 +6,9 @@ import pytest
 
 from bacbridge.errors import DeviceError
 from bacbridge.memory.location import ONLINE, Location, Span
-from tests.clock import on_fake_clock
-from tests.jobs.rig import running
-from tests.jobs.udlink.test_link import PORT, Meter, ask, link, points
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import running
+from tests.support.jobs.udlink import PORT, Meter, ask, link, points
 
 
 def register(number, **keys):

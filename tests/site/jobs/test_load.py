@@ -5,9 +5,9 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.site.load import load_site
-from tests.jobs.rig import AHU, DRIVE, MAPPINGS, row
-from tests.site.test_load import assert_marked
-from tests.sites import TRUNK, plc_table, table
+from tests.support.jobs.plant import AHU, DRIVE, MAPPINGS, row
+from tests.support.marked import assert_marked
+from tests.support.sites import TRUNK, plc_table, table
 
 PLCS = (
     AHU
@@ -260,7 +260,7 @@ def test_a_server_has_the_modules_station_and_takes_its_protocol_from_its_port(l
 
 def test_a_site_without_jobs_imports_none_of_them(tmp_path):
     (tmp_path / "site.toml").write_text(TRUNK + AHU)
-    code = "import sys, pathlib, bacbridge.bridge as b, bacbridge.cli.check as c; p = pathlib.Path(sys.argv[1]); "
+    code = "import sys, pathlib, bacbridge.bridge as b, bacbridge.cli.check.check as c; p = pathlib.Path(sys.argv[1]); "
     code += "c.check(p); b.Bridge(c.load_site(p)); sys.exit(any('.jobs' in name for name in sys.modules))"
     assert subprocess.run([sys.executable, "-c", code, tmp_path / "site.toml"], capture_output=True).returncode == 0
 

@@ -6,9 +6,9 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.site.load import load_site
-from tests.clock import on_fake_clock
-from tests.jobs.rig import AHU, row, running
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.clock import on_fake_clock
+from tests.support.jobs.plant import AHU, row, running
+from tests.support.sites import TRUNK, plc_table, point_table
 
 PROFILE = """version = 1
 title = "A heater"

@@ -4,8 +4,8 @@ from bacbridge.config.source import BadFile
 from bacbridge.memory.location import Reading
 from bacbridge.site.load import load_site
 from bacbridge.values.codec import value_of
-from tests.site.test_load import assert_marked
-from tests.sites import TRUNK, plc_of, plc_table, point_table, site_of
+from tests.support.marked import assert_marked
+from tests.support.sites import TRUNK, plc_of, plc_table, point_table, site_of
 
 NETWORK = "[device]\ninstance = 7\nvirtual_network = 77\n"
 METERS = '[[plc]]\nname = "M{station}"\nprofile = "modbus"\nport = "/dev/a"\n'

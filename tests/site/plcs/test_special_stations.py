@@ -3,8 +3,8 @@
 import pytest
 
 from bacbridge.config.source import BadFile
-from tests.jobs.rig import row
-from tests.sites import plc_of, plc_table, point_table, site_of, table
+from tests.support.jobs.plant import row
+from tests.support.sites import plc_of, plc_table, point_table, site_of, table
 
 DRIVE = plc_table("dv1", name="drive", station=1)
 ALL = plc_table("dv1", name="all", station=0)

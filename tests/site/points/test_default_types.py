@@ -4,7 +4,7 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.memory.profile import shipped, shipped_profile
-from tests.sites import plc_table, point_table, site_of
+from tests.support.sites import plc_table, point_table, site_of
 
 DELTA, FX, FP, HCFA = ("delta-dvp", "modbus-rtu"), ("fx3u", "fx-link"), ("panasonic-fp", "mewtocol"), ("hcfa-r", "dip")
 TYPES = {

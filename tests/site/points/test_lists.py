@@ -3,7 +3,7 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.site.load import load_site
-from tests.sites import TRUNK, plc_table, point_table
+from tests.support.sites import TRUNK, plc_table, point_table
 
 METER = "object,address,name,type,scale,units\nAI0,hr:0,Voltage,uint16,0.1,V\nAV1,hr:1,Limit,uint16,1,kW\n"
 PROFILE = """title = "Mine"

@@ -4,7 +4,7 @@ import pytest
 
 from bacbridge.config.source import BadFile
 from bacbridge.site.load import load_site
-from tests.sites import TRUNK, plc_table, point_table, site_of
+from tests.support.sites import TRUNK, plc_table, point_table, site_of
 
 
 def point_of(name, address, **keys):

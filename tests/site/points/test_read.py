@@ -3,7 +3,7 @@ import pytest
 from bacbridge.config.source import BadFile
 from bacbridge.site.points.table import MapTable
 from bacbridge.values.objects import OBJECT_TYPES
-from tests.sites import plc_table, point_of, point_table, site_of
+from tests.support.sites import plc_table, point_of, point_table, site_of
 
 STATES = {0: "Off", 4: "Cool"}
 PROFILE = """title = "Mine"

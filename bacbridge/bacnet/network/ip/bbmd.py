@@ -11,7 +11,7 @@ from bacpypes3.ipv4.service import BIPBBMD
 from bacbridge.bacnet.network.ip import bvll
 from bacbridge.bacnet.network.ip.bvll import Broadcast, Normal, Transmit, datagram
 from bacbridge.bacnet.network.npdu import ip_station, socket_address
-from bacbridge.mstp.frame import BROADCAST
+from bacbridge.datalink.mstp.frame import BROADCAST
 
 MAX_FOREIGN_DEVICES = 128  # the table still fits one datagram
 GRACE = 30  # seconds beyond a registration's time to live

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bacbridge.bacnet.network.npdu import is_ip_station
-from bacbridge.mstp.frame import BROADCAST
+from bacbridge.datalink.mstp.frame import BROADCAST
 
 RESULT, WRITE_BDT, READ_BDT, READ_BDT_ACK, FORWARDED, REGISTER, READ_FDT, READ_FDT_ACK = range(8)
 DELETE_FDT_ENTRY, DISTRIBUTE, UNICAST, ORIGINAL_BROADCAST = range(8, 12)

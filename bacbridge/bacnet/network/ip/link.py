@@ -18,10 +18,10 @@ from bacbridge.bacnet.network.ip.foreign import Foreign
 from bacbridge.bacnet.network.ip.repeats import Repeats
 from bacbridge.bacnet.network.npdu import ip_station, is_ip_station, socket_address
 from bacbridge.config.fields import endpoint
+from bacbridge.datalink.mstp.frame import BROADCAST
+from bacbridge.datalink.mstp.queues.pending import Callback
+from bacbridge.datalink.mstp.received import Received
 from bacbridge.errors import PortError
-from bacbridge.mstp.frame import BROADCAST
-from bacbridge.mstp.queues.pending import Callback
-from bacbridge.mstp.received import Received
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bacbridge.bacnet.network.ip.bvll import BACNET_IP, HEADER, UNICAST
 from bacbridge.bacnet.network.npdu import socket_address
-from bacbridge.mstp.received import Received
+from bacbridge.datalink.mstp.received import Received
 
 MOST_REPEATS = 512
 _INVOKE_ID = 8  # its place in a datagram with no route

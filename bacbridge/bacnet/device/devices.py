@@ -1,0 +1,108 @@
+"""The BACnet devices of a site: the bridge's own, and one for each PLC that has a device_instance."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractAsyncContextManager
+
+from bacbridge.bacnet.device.application import Application
+from bacbridge.bacnet.device.silence import Silence, silencing_plcs
+from bacbridge.bacnet.objects.database import Context
+from bacbridge.bacnet.objects.point import identifier_of
+from bacbridge.bacnet.services.shared import Shared
+from bacbridge.points.point import Point
+from bacbridge.points.table import PointTable
+from bacbridge.site.spec import Site
+
+
+class Devices:
+    """The network layer gives each device its ports, and fills `link_facts` for the Network Port objects."""
+
+    def __init__(
+        self, site: Site, table: PointTable, reinitialize: Callable[[], None], reconfigured: Callable[[], None]
+    ) -> None:
+        self._site, self._table = site, table
+        self._around, self._shared = Context(table, reconfigured=reconfigured), Shared()
+        self.link_facts = self._around.link_facts
+        self.own = Application(site, None, self._around, self._shared, reinitialize)
+        self.virtual: dict[int, Application] = {}
+        self._silences: dict[int | None, Silence] = {None: Silence(self.own, table, logged=True)}
+        self._load_virtual(site)
+        self._load_silences(site)
+        table.listeners.append(self._point_changed)
+
+    def __iter__(self) -> Iterator[Application]:
+        yield self.own
+        yield from self.virtual.values()
+
+    @property
+    def subscription_count(self) -> int:
+        return sum(len(device.subscriptions) for device in self)
+
+    @property
+    def accepting(self) -> bool:
+        """Whether new writes are taken."""
+        return self._shared.transactions.accepting
+
+    @accepting.setter
+    def accepting(self, accepting: bool) -> None:
+        self._shared.transactions.accepting = accepting
+
+    def setting(self, key: str) -> int:
+        """The max_master or max_info_frames in force."""
+        trunk = self.own.database.device.trunk
+        return trunk.get(key) if trunk else int(getattr(self._site.mstp, key))
+
+    def load(self, site: Site) -> None:
+        """Follow a point table that has just been reloaded. A device that has stayed keeps its state and ports."""
+        self._site = site
+        self._shared.reads.forget()
+        self.own.load(site, None)
+        self._load_virtual(site)
+        self._load_silences(site)
+
+    def resume(self) -> None:
+        """Once the devices have their ports: drop the subscriptions that none of them can serve."""
+        for device in self:
+            device.subscriptions.keep_only([medium for medium, port in device.ports.items() if port.initiates])
+
+    async def finish_writes(self) -> None:
+        await self._shared.transactions.finish()
+
+    def writes_held(self, plcs: set[str]) -> AbstractAsyncContextManager[None]:
+        """Entered once the writes to these PLCs have ended. Later ones wait until it is left."""
+        return self._shared.transactions.held(plcs)
+
+    def close(self) -> None:
+        if self._point_changed in self._table.listeners:
+            self._table.listeners.remove(self._point_changed)
+        for silence in self._silences.values():
+            silence.close()
+        for device in self:
+            device.close()
+        self._shared.close()
+
+    def _load_virtual(self, site: Site) -> None:
+        plcs = {plc.device_instance: plc for plc in site.plcs if plc.device_instance is not None}
+        for instance in self.virtual.keys() - plcs.keys():
+            self._silences.pop(instance).close()
+            gone = self.virtual.pop(instance)
+            for subscription in list(gone.subscriptions):
+                gone.subscriptions.dismiss(subscription)
+            gone.close()
+        for instance, plc in plcs.items():
+            if device := self.virtual.get(instance):
+                device.load(site, plc)
+            else:
+                self.virtual[instance] = Application(site, plc, self._around, self._shared, None)
+                self._silences[instance] = Silence(self.virtual[instance], self._table, logged=False)
+
+    def _load_silences(self, site: Site) -> None:
+        plcs = silencing_plcs(site)
+        for instance, silence in self._silences.items():
+            silence.wait_for(plcs.get(instance, ()))
+
+    def _point_changed(self, point: Point) -> None:
+        if not self._shared.subscriptions.used:
+            return
+        spec = point.spec
+        if device := self.own if spec.device is None else self.virtual.get(spec.device):
+            device.subscriptions.changed(identifier_of(spec))

@@ -1,0 +1,1 @@
+"""`bacbridge check`."""

@@ -1,0 +1,1 @@
+"""`peek` and `poke`."""

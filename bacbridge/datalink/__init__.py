@@ -1,0 +1,1 @@
+"""The data links that carry BACnet."""

@@ -1,0 +1,3 @@
+from bacbridge.datalink.mstp.process.loop import main
+
+main()

@@ -1,0 +1,44 @@
+"""The main process's account of the frames that the link process holds. It is what bounds the queues there."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable
+
+from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
+
+MAX_FORWARDED = 2 * MAX_QUEUED
+RESERVED = 4  # further places for each sender with a negative number, of which the router has a few
+
+Callback = Callable[[], None] | None
+
+
+class Pending:
+    """Each table is keyed by the frame's number."""
+
+    def __init__(self) -> None:
+        self.numbers = itertools.count()
+        self.replies: dict[int, Callback] = {}  # called if it is sent
+        self.queued: dict[int, tuple[object, Callback]] = {}  # its owner, and what is called if it is not sent
+        self._forwarded: dict[int, tuple[int, int, bytes]] = {}  # sender, destination and NPDU
+        self.by_sender: Counter[int] = Counter()
+
+    def has_room_for(self, sender: int) -> bool:
+        """No sender gets more places than are left free, so a flood from one leaves room for the others."""
+        return self.by_sender[sender] < max(MAX_FORWARDED - len(self._forwarded), RESERVED if sender < 0 else 0)
+
+    def holds(self, frame: tuple[int, int, bytes]) -> bool:
+        return frame in self._forwarded.values()
+
+    def forward(self, number: int, frame: tuple[int, int, bytes]) -> None:
+        self._forwarded[number] = frame
+        self.by_sender[frame[0]] += 1
+
+    def all(self) -> list[int]:
+        return [*self.replies, *self.queued, *self._forwarded]
+
+    def settle(self, number: int, sent: bool) -> Callback:
+        """Forget a frame. Returns what is to be called."""
+        if frame := self._forwarded.pop(number, None):
+            self.by_sender -= Counter((frame[0],))
+        on_sent, (_, on_undelivered) = self.replies.pop(number, None), self.queued.pop(number, (None, None))
+        return on_sent if sent else on_undelivered

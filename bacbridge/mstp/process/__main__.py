@@ -1,3 +1,0 @@
-from bacbridge.mstp.process.loop import main
-
-main()

@@ -1,0 +1,1 @@
+"""One serial port or socket, and the replies heard on it."""

@@ -1,0 +1,1 @@
+"""One PLC, drive or meter on a line."""
