@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -24,10 +25,14 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 PLC_PORT = "/dev/serial/by-id/usb-plc-adapter"
+# Many examples show one table alone, and the HCFA profile always draws a warning.
+EXPECTED_WARNING = re.compile("no points|profile is experimental")
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+    """The page's code blocks in that language, including those that are indented below a numbered step."""
+    found = re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text(), re.M | re.S)
+    return [textwrap.dedent(block) for block in found]
 
 
 def commands(page):
@@ -64,7 +69,7 @@ def test_examples_load(page, tmp_path):
             for name in re.findall(r'^points = "(\S+\.csv)"', block, re.M):
                 (tmp_path / name).write_text(blocks(page, "csv")[0])
             warnings = load_site(tmp_path / "site.toml").warnings
-            assert [str(each) for each in warnings if "no points" not in each.message] == []  # many show one table
+            assert [str(each) for each in warnings if not EXPECTED_WARNING.search(each.message)] == []
 
 
 @pytest.mark.parametrize("line", [line for page in PAGES for line in commands(page)])
