@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 
-from bacbridge.bacnet.network.ip import sockets
 from bacbridge.config.fields import Endpoint, socket_of
+from bacbridge.datalink.ip import sockets
 from bacbridge.errors import PortError
 from bacbridge.ports import EVERY_PORT_CAN, PortLocked, PortUnusable, hold_port
 from bacbridge.site.plcs.spec import LineSpec

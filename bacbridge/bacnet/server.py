@@ -3,18 +3,19 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from bacbridge.bacnet.device.devices import Devices
-from bacbridge.bacnet.network.ip.foreign import Foreign
-from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
-from bacbridge.bacnet.network.npdu import Medium, Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.router import Router
 from bacbridge.bacnet.network.status import NetworkStatus
-from bacbridge.bacnet.objects.network_port import CONFIGURED, LEARNED, UNKNOWN, LinkFacts
+from bacbridge.bacnet.objects.network_port import OpenLink
+from bacbridge.datalink.ip.foreign import Foreign
+from bacbridge.datalink.ip.link import IpLink
+from bacbridge.datalink.kind import Settings
 from bacbridge.datalink.mstp.link import Link
-from bacbridge.datalink.mstp.settings import LinkSettings
+from bacbridge.datalink.registry import links_of
+from bacbridge.datalink.setup import LinkSetup
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
 
@@ -30,7 +31,7 @@ class Server:
         self._router = Router(asyncio.get_running_loop().time)
         self._router.load(site, self.devices.own, self.devices.virtual)
         self._ports = self._router.ports
-        self._opened_with: dict[Medium, LinkSettings | IpSettings] = {}
+        self._opened_with: dict[str, Settings] = {}
 
     @property
     def link(self) -> Link | None:
@@ -48,7 +49,7 @@ class Server:
         link = port.link if port and isinstance(port.link, IpLink) and port.link.listening else None
         peers = ip.bbmd_peers if ip else None
         registration = link.layer.state if link and isinstance(link.layer, Foreign) else "not listening"
-        address = Peer("BACnet/IP", int.from_bytes(link.mac)).station_text if link else None
+        address = Address("BACnet/IP", link.mac).station_text if link else None
         return NetworkStatus(
             mstp_network=trunk.network if trunk else None,
             ip_network=ip.network if ip else None,
@@ -66,22 +67,22 @@ class Server:
 
     async def start(self) -> None:
         """Raises PortError if a port or an address is taken."""
-        for medium, settings in _link_settings(self._site).items():
-            if medium not in self._ports:
-                await self._open(medium, settings)
+        for setup in reversed(links_of(self._site)):
+            if setup.name not in self._ports:
+                await self._open(setup)
         self.devices.resume()
 
     async def release(self, site: Site) -> None:
         """Close the links that `site` changes, once the writes under way are answered. `start` opens them again."""
-        wanted = _link_settings(site)
-        changed = [medium for medium in self._ports if self._opened_with[medium] != wanted.get(medium)]
+        wanted = {link.name: link.settings for link in links_of(site)}
+        changed = [link_name for link_name in self._ports if self._opened_with[link_name] != wanted.get(link_name)]
         if not changed:
             return
         self.devices.accepting = False
         try:
             await self.devices.finish_writes()
-            for medium in changed:
-                await self._shut(medium)
+            for link_name in changed:
+                await self._shut(link_name)
         finally:
             self.devices.accepting = True
 
@@ -96,58 +97,37 @@ class Server:
         """Take no more writes, finish and answer those under way, and leave."""
         self.devices.accepting = False
         await self.devices.finish_writes()
-        for medium in list(self._ports):
-            await self._shut(medium)
+        for link_name in list(self._ports):
+            await self._shut(link_name)
         self._router.close()
         self.devices.close()
 
-    async def _open(self, medium: Medium, settings: LinkSettings | IpSettings) -> None:
-        receive, announce = partial(self._router.receive, medium), partial(self._router.announce, medium)
-        if isinstance(settings, IpSettings):
-            self._router.attach(medium, IpLink(settings, receive, announce))
-        else:
-            setting = self.devices.setting
-            full = replace(settings, max_master=setting("max_master"), max_info_frames=setting("max_info_frames"))
-            self._router.attach(medium, Link(full, receive), initiates=not settings.slave)
-        self._opened_with[medium], self.devices.link_facts[medium] = settings, partial(self._facts, medium)
+    async def _open(self, setup: LinkSetup) -> None:
+        name = setup.name
+        receive, announce = partial(self._router.receive, name), partial(self._router.announce, name)
+        link = setup.kind.open(setup.settings, receive, announce, wait=True)
+        setup.configure(link, self.devices.adjusted())
+        self._router.attach(name, link, setup.initiates)
+        self._opened_with[name], self.devices.open_links[name] = setup.settings, partial(self._open_link, name)
         try:
-            await self._ports[medium].link.start()
+            await link.start()
         except BaseException:
-            await self._shut(medium)
+            await self._shut(name)
             raise
-        if isinstance(settings, LinkSettings):
-            role = "slave" if settings.slave else "master"
-            log.info('%s: the bridge is at MAC %d, with role = "%s"', settings.port, settings.mac, role)
-            announce()
+        setup.log_opened()
 
-    async def _shut(self, medium: Medium) -> None:
+    async def _shut(self, link_name: str) -> None:
         try:
-            await self._ports[medium].link.close()
+            await self._ports[link_name].link.close()
         finally:
-            self._router.detach(medium)
-            del self.devices.link_facts[medium]
+            self._router.detach(link_name)
+            del self.devices.open_links[link_name]
 
-    def _facts(self, medium: Medium) -> LinkFacts:
-        port = self._ports[medium]
-        link, quality = port.link, CONFIGURED if port.network else LEARNED if port.learned_network else UNKNOWN
-        facts = LinkFacts(link.mac, port.network or port.learned_network, quality)
-        if isinstance(link, IpLink):
-            return facts._replace(mask=link.interface.netmask.packed, foreign_devices=link.layer.foreign_devices())
-        return facts._replace(baud=(self.link and self.link.status().baud) or 0)
+    def _open_link(self, name: str) -> OpenLink:
+        port = self._ports[name]
+        return OpenLink(port.link, port.learned_network)
 
     def _configure(self) -> None:
-        if (link := self.link) and self._site.mstp:
-            setting = self.devices.setting
-            link.configure(max_master=setting("max_master"), max_info_frames=setting("max_info_frames"))
-
-
-def _link_settings(site: Site) -> dict[Medium, LinkSettings | IpSettings]:
-    """The settings that a link cannot change while it is open."""
-    wanted: dict[Medium, LinkSettings | IpSettings] = {}
-    if ip := site.bacnet_ip:  # first, so that a taken port stops us before we have joined the ring
-        peers = None if ip.bbmd_peers is None else tuple(ip.bbmd_peers)
-        wanted["BACnet/IP"] = IpSettings(ip.address, ip.bbmd, ip.ttl, peers)
-    if trunk := site.mstp:
-        baud = None if trunk.baud == "auto" else trunk.baud
-        wanted["MS/TP"] = LinkSettings(trunk.port, trunk.mac, baud, trunk.slave, echo=trunk.echo, rs485=trunk.rs485)
-    return wanted
+        for setup in links_of(self._site):
+            if port := self._ports.get(setup.name):
+                setup.configure(port.link, self.devices.adjusted())

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from bacbridge.bacnet.client.client import Client, Found
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import BadInput, DeviceError, PortError
 from bacbridge.points.point import Quality
 from bacbridge.sim.trunk import VirtualTrunk
@@ -102,7 +102,7 @@ def test_a_mistake_is_found_before_anything_is_sent(tmp_path, arguments, failure
 
 def test_discover_warns_of_two_devices_with_one_instance(monkeypatch, capsys):
     async def discover(self, seconds, via):
-        return [Found(instance, Peer("MS/TP", mac)) for instance, mac in ((5, 1), (5, 2), (6, 3))]
+        return [Found(instance, Address("MS/TP", bytes((mac,)))) for instance, mac in ((5, 1), (5, 2), (6, 3))]
 
     async def read(self, peer, subject, name):
         return "AHU"

@@ -10,6 +10,7 @@ from bacbridge.datalink.mstp.status import FrameRecord
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.sim.trunk import VirtualTrunk
 from tests.support.command import COMMAND
+from tests.support.macs import mac
 from tests.support.mstp.live import needs_tshark, station, to_pcap, tshark
 from tests.support.waiting import until
 
@@ -27,7 +28,7 @@ async def examine(capture):
             try:
                 await until(
                     lambda: capture.exists() and VALUE in capture.read_bytes(),
-                    meanwhile=lambda: them.backlog or them.send(2, READ, expecting_reply=True),
+                    meanwhile=lambda: them.backlog or them.send(mac(2), READ, expecting_reply=True),
                 )
             finally:
                 process.send_signal(2)

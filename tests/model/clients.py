@@ -2,7 +2,7 @@
 
 import struct
 
-from bacbridge.bacnet.network.npdu import Port
+from bacbridge.bacnet.network.port import Port
 from tests.model.ledger import Ask
 from tests.support.bacnet.device import Client, Link, oid
 from tests.support.clock import now

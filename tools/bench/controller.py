@@ -5,7 +5,8 @@ import itertools
 import struct
 from collections.abc import Iterable
 
-from bacbridge.datalink.mstp.link import Link, Received
+from bacbridge.datalink.interface import Received
+from bacbridge.datalink.mstp.link import Link
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import NoReply
 
@@ -60,7 +61,7 @@ class Controller:
         return apdu is not None and apdu[0] == _SIMPLE_ACK
 
     async def _try(self, invoke_id: int, service: bytes) -> bytes | None:
-        self.link.send(STATION, bytes((1, 4, 0, 3, invoke_id)) + service, expecting_reply=True)
+        self.link.send(bytes((STATION,)), bytes((1, 4, 0, 3, invoke_id)) + service, expecting_reply=True)
         try:
             async with asyncio.timeout(TIMEOUT):
                 while (apdu := await self._inbox.get())[1] != invoke_id:

@@ -11,7 +11,8 @@ from bacpypes3.local.binary import BinaryValueObject
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.pdu import PDU, LocalStation
 
-from bacbridge.datalink.mstp.link import Link, Received
+from bacbridge.datalink.interface import Received
+from bacbridge.datalink.mstp.link import Link
 from bacbridge.datalink.mstp.settings import LinkSettings
 from tools.bench.controller import BAUD, STATION
 
@@ -25,7 +26,7 @@ class _Adapter(Server[PDU]):  # type: ignore[misc]
 
     def _take(self, received: Received) -> None:
         self._asked = received
-        pdu = PDU(received.npdu, source=LocalStation(received.source), destination=LocalStation(STATION))
+        pdu = PDU(received.npdu, source=LocalStation(received.source[0]), destination=LocalStation(STATION))
         self._handling = asyncio.create_task(self.response(pdu))
 
     async def indication(self, pdu: Any) -> None:

@@ -10,7 +10,7 @@ from bacbridge.bacnet.client import notation
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.requester import Declined
 from bacbridge.bacnet.encoding import apdu, tags
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError, NoReply
 from tools.soak.calm import IN_THE_WIRE, WRITE_DIES, Calm
 from tools.soak.findings import Findings, Guarantee
@@ -36,7 +36,7 @@ class Route(NamedTuple):
     """A master's way to a device."""
 
     client: Client
-    peer: Peer
+    peer: Address
 
 
 class Crowd:
@@ -76,7 +76,7 @@ class Crowd:
                 await self._await_restore()
 
     async def _burst(self, chance: random.Random) -> list[Write]:
-        masters = [number for number, route in self._routes.items() for _ in range(SHARES[route.client.medium])]
+        masters = [number for number, route in self._routes.items() for _ in range(SHARES[route.client.link_name])]
         if chance.random() < ONE_MASTER:
             masters = [chance.choice(masters)]
         writes = [self._register.next_write(chance.choice(masters), chance) for _ in range(chance.choice(BURST))]
@@ -96,7 +96,7 @@ class Crowd:
             write.answer = Answer.REFUSED
             self._check_failure(write, declined.reason)
         except NoReply:
-            if route.client.medium != "MS/TP":  # on the trunk, a frame may be lost at any time
+            if route.client.link_name != "MS/TP":  # on the trunk, a frame may be lost at any time
                 self._check_failure(write, "no answer")
             return
         else:

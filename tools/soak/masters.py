@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.requester import Declined
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError, NoReply
 from tools.soak.account import Account
 from tools.soak.calm import IN_THE_WIRE, WRITE_DIES, Calm
@@ -37,7 +37,7 @@ class Pace(NamedTuple):
 
 async def counted(kind: str, request: Awaitable[T], client: Client, zone: Zone, findings: Findings) -> T:
     """The request's result, once it has been counted for the report."""
-    answered = ["requests answered", f"requests answered on {client.medium}", f"requests answered by {zone}"]
+    answered = ["requests answered", f"requests answered on {client.link_name}", f"requests answered by {zone}"]
     try:
         result = await request
     except Declined:
@@ -57,7 +57,7 @@ class Master:
         self,
         name: str,
         client: Client,
-        peers: Mapping[str, Peer],
+        peers: Mapping[str, Address],
         pace: Pace,
         accounts: Sequence[Account],
         outputs: Sequence[Account],
@@ -103,7 +103,7 @@ class Master:
                 account.shown(good[account], floor, self.name, asked_at - self._pace.slack)
         return good
 
-    def _peer(self, account: Account) -> Peer:
+    def _peer(self, account: Account) -> Address:
         return self._peers[account.point.plc.name]
 
     async def _ask(self, kind: str, request: Awaitable[T]) -> T:
@@ -164,7 +164,7 @@ class Master:
             account.refused(order, declined.reason)
         except NoReply:
             # A frame may be lost on the trunk at any time. Off it, silence is how a virtual device refuses.
-            off_trunk = client.medium != "MS/TP" and self._zone is not Zone.ROUTED
+            off_trunk = client.link_name != "MS/TP" and self._zone is not Zone.ROUTED
             if off_trunk and self._calm.has_lasted(self._zone, asked_at):
                 account.failed_needlessly(order, "no answer")
             account.unanswered(order, self._calm.disk_filled_about(asked_at))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError
 from bacbridge.ports import hold_port
 from bacbridge.sim.outlets import LOOPBACK
@@ -48,7 +48,9 @@ def obstacles(status: int, udp: int, locked_state_file: str) -> Iterator[list[Ob
 class FailingReloads:
     """`client` is on BACnet/IP, which no other fault disturbs."""
 
-    def __init__(self, service: Service, client: Client, peer: Peer, ways: list[Obstacle], findings: Findings) -> None:
+    def __init__(
+        self, service: Service, client: Client, peer: Address, ways: list[Obstacle], findings: Findings
+    ) -> None:
         self._service = service
         self._client = client
         self._peer = peer

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.sim.outlets import LOOPBACK, free_port
 from bacbridge.sim.trunk import VirtualTrunk
@@ -58,7 +58,7 @@ class _Seat(NamedTuple):
 
     number: int
     client: Client
-    peers: dict[str, Peer]
+    peers: dict[str, Address]
 
 
 def _links(port: str, mac: int, udp: int, trunk: str = "", ip: str = "") -> str:
@@ -67,19 +67,19 @@ def _links(port: str, mac: int, udp: int, trunk: str = "", ip: str = "") -> str:
     return mstp + trunk + table("[bacnet_ip]", address=f"{LOOPBACK}/8:{udp}") + ip
 
 
-def _through(router: Peer, network: int, address: bytes) -> Peer:
+def _through(router: Address, network: int, address: bytes) -> Address:
     return router._replace(route=network.to_bytes(2) + bytes([len(address)]) + address)
 
 
-def _peer(plc: Plc, bridge: Peer, routed_udp: int, by_route: bool) -> Peer:
+def _peer(plc: Plc, bridge: Address, routed_udp: int, by_route: bool) -> Address:
     """The routed device is on both links, and is always asked on the one that the master is not on."""
     if plc.zone is Zone.SLAVE:
-        return bridge._replace(station=SLAVE_MAC)
+        return bridge._replace(station=bytes([SLAVE_MAC]))
     if plc.device is not None:
         return _through(bridge, VIRTUAL_NETWORK, plc.device.to_bytes(3))
     if plc.zone is not Zone.ROUTED:
         return _through(bridge, TRUNK_NETWORK, bytes([BRIDGE_MAC])) if by_route else bridge
-    if bridge.medium == "MS/TP":
+    if bridge.link_name == "MS/TP":
         return _through(bridge, IP_NETWORK, socket.inet_aton(LOOPBACK) + routed_udp.to_bytes(2))
     return _through(bridge, TRUNK_NETWORK, bytes([ROUTED_MAC]))
 
@@ -164,8 +164,8 @@ def _masters(
     seats = _reaching(zone, seats)
     masters = []
     for number, client, peers in seats:
-        name = f"master {number} on {client.medium}, of {zone}"
-        pause = TRUNK_PAUSE if client.medium == "MS/TP" else IP_PAUSE
+        name = f"master {number} on {client.link_name}, of {zone}"
+        pause = TRUNK_PAUSE if client.link_name == "MS/TP" else IP_PAUSE
         pace = Pace(pause / READ_SHARES[zone], pause / WRITE_SHARES[zone], HURRIED, slack)
         masters.append(Master(name, client, peers, pace, accounts, outputs[number :: len(seats)], findings, calm))
     return masters

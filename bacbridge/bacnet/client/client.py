@@ -8,17 +8,18 @@ from typing import Any, NamedTuple, Self
 from bacpypes3.basetypes import PropertyIdentifier
 
 from bacbridge.bacnet.client import notation
-from bacbridge.bacnet.client.addresses import parse_peer
 from bacbridge.bacnet.client.notation import parse_object, parse_property
 from bacbridge.bacnet.client.requester import Requester, declined
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Reject
-from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
-from bacbridge.bacnet.network.npdu import Datalink, Medium, Peer, Port, parse, unwrap
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.non_router import NonRouter
+from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.objects.properties import WILDCARD
 from bacbridge.bacnet.services.request import ConfirmedRequest
-from bacbridge.datalink.mstp.link import Link, Received
-from bacbridge.datalink.mstp.settings import LinkSettings
+from bacbridge.datalink.interface import Received
+from bacbridge.datalink.ip.link import IpSettings
+from bacbridge.datalink.kind import Settings
 from bacbridge.errors import DeviceError, NoReply
 from bacbridge.site.links import STANDARD_PORT
 
@@ -27,7 +28,6 @@ LONGEST_POLL = 6.0  # seconds, for 127 addresses at 9600 baud
 STILL_COMING = 1.0
 TWIN_WITHIN = 0.2  # for a second device with the same instance to answer
 I_HAVE_WITHIN = 0.5
-REGISTER_WITHIN = 7.0
 _PROCESS = 1
 
 Listener = Callable[[dict[str, Any]], None]
@@ -35,7 +35,7 @@ Listener = Callable[[dict[str, Any]], None]
 
 class Found(NamedTuple):
     instance: int
-    peer: Peer
+    peer: Address
 
 
 class Client:
@@ -46,39 +46,31 @@ class Client:
 
     def __init__(
         self,
-        local: LinkSettings | IpSettings | str,
+        local: Settings | str,
         *,
         timeout: float = apdu.APDU_TIMEOUT,
         retries: int = 2,
     ) -> None:
-        self._local = local = IpSettings(local, broadcast_port=STANDARD_PORT) if isinstance(local, str) else local
-        self._timeout, self._retries, self._ready = timeout, retries, asyncio.Event()
-        self.medium: Medium = "BACnet/IP" if isinstance(local, IpSettings) else "MS/TP"
-        self.link: Datalink = (
-            IpLink(local, self._receive, self._ready.set, wait=False)
-            if isinstance(local, IpSettings)
-            else Link(local, self._receive)
-        )
-        self._port = Port(self.link, initiates=True)
+        settings = IpSettings(local, broadcast_port=STANDARD_PORT) if isinstance(local, str) else local
+        self._timeout, self._retries = timeout, retries
+        self._network = NonRouter(settings, self._deliver, self._hear_router)
+        self.link_name, self.link, self._port = settings.link_name, self._network.link, self._network.port
         self._requester = Requester(self._port, timeout, retries)
         self._found: set[Found] = set()
-        self._had: dict[tuple[Peer, str], int] = {}
-        self._listeners: dict[tuple[Peer, int], Listener] = {}
+        self._had: dict[tuple[Address, str], int] = {}
+        self._listeners: dict[tuple[Address, int], Listener] = {}
 
     async def __aenter__(self) -> Self:
-        await self.link.start()
-        if isinstance(self._local, IpSettings) and not await _within(REGISTER_WITHIN, self._ready.is_set):
-            await self.link.close()
-            raise NoReply(f"the BBMD at {self._local.bbmd} has not registered us. Check that it takes foreign devices.")
+        await self._network.start()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self.link.close()
+        await self._network.close()
 
-    def peer(self, address: str | int) -> Peer:
-        return parse_peer(self.medium, str(address))
+    def peer(self, address: str | int) -> Address:
+        return Address.parse(self.link_name, str(address))
 
-    async def discover(self, seconds: float = 1.0, via: Peer | None = None) -> list[Found]:
+    async def discover(self, seconds: float = 1.0, via: Address | None = None) -> list[Found]:
         """Send Who-Is to every network, and listen: for longer if answers are still coming."""
         await self._who_is(b"", via)
         await asyncio.sleep(max(0.0, seconds - STILL_COMING))
@@ -88,10 +80,10 @@ class Client:
             await asyncio.sleep(min(seconds, STILL_COMING))
         return sorted(self._found)
 
-    async def find(self, instance: int, via: Peer | None = None) -> Peer:
+    async def find(self, instance: int, via: Address | None = None) -> Address:
         """The address of a device, on whichever network it is."""
 
-        def holders() -> list[Peer]:
+        def holders() -> list[Address]:
             return sorted(found.peer for found in self._found if found.instance == instance)
 
         for _ in range(1 + self._retries):
@@ -104,27 +96,25 @@ class Client:
                 return first
         raise NoReply(f"device {instance} does not answer Who-Is. `bacbridge discover` lists those that do.")
 
-    async def who_has(self, peer: Peer, name: str) -> int | None:
+    async def who_has(self, peer: Address, name: str) -> int | None:
         """The object of that name, if the device says so soon."""
         self._had.clear()
         await self._requester.send(peer, apdu.unconfirmed(apdu.WHO_HAS, notation.name_parameter(name)))
         await _within(I_HAVE_WITHIN, lambda: (peer, name) in self._had)
         return self._had.get((peer, name))
 
-    async def _who_is(self, limits: bytes, via: Peer | None) -> None:
+    async def _who_is(self, limits: bytes, via: Address | None) -> None:
         self._found.clear()
-        everyone = Peer.everyone(self.medium)
+        everyone = Address.everyone(self.link_name)
         asked = everyone._replace(station=via.station) if via else everyone
         await self._requester.send(asked, apdu.unconfirmed(apdu.WHO_IS, limits))
-        # A new master may poll every address for its successor, and nobody can answer until it has one.
-        if isinstance(link := self.link, Link):
-            await _within(LONGEST_POLL, lambda: link.status().counters["tokens_received"] > 1 or self._found)
+        await _within(LONGEST_POLL, lambda: self.link.can_be_answered or self._found)
 
-    async def ask(self, peer: Peer, service: int, parameters: bytes) -> bytes:
+    async def ask(self, peer: Address, service: int, parameters: bytes) -> bytes:
         """Any confirmed request. Returns the parameters of its ack."""
         return await self._requester.ask(peer, service, parameters)
 
-    async def read(self, peer: Peer, subject: str, name: str = "present-value", index: int | None = None) -> Any:
+    async def read(self, peer: Address, subject: str, name: str = "present-value", index: int | None = None) -> Any:
         identifier, wanted = parse_object(subject), parse_property(name)
         request = tags.context_identifier(0, identifier) + tags.context(1, wanted) + tags.context(2, index)
         with _understood(peer):
@@ -133,7 +123,7 @@ class Client:
             _expect((reader.unsigned(1), reader.optional_unsigned(2)) == (wanted, index))
             return notation.decode(identifier, wanted, index, reader.enclosed(3))
 
-    async def read_many(self, peer: Peer, subjects: Sequence[str], *names: str) -> list[dict[str, Any]]:
+    async def read_many(self, peer: Address, subjects: Sequence[str], *names: str) -> list[dict[str, Any]]:
         """For each object, these properties by name; "all" gives every one. One that failed is a Declined."""
         identifiers = [parse_object(subject) for subject in subjects]
         wanted = tags.enclosed(
@@ -146,7 +136,7 @@ class Client:
 
     async def write(
         self,
-        peer: Peer,
+        peer: Address,
         subject: str,
         value: float | str | None,
         priority: int | None = None,
@@ -159,7 +149,7 @@ class Client:
         await self.ask(peer, apdu.WRITE_PROPERTY, request)
 
     async def subscribe(
-        self, peer: Peer, subject: str, listener: Listener | None, *, confirmed: bool = False, lifetime: int = 0
+        self, peer: Address, subject: str, listener: Listener | None, *, confirmed: bool = False, lifetime: int = 0
     ) -> None:
         """`listener` gets each notification's properties by name. None cancels."""
         identifier = parse_object(subject)
@@ -171,11 +161,12 @@ class Client:
             self._listeners.pop((peer, identifier), None)
         await self.ask(peer, apdu.SUBSCRIBE_COV, request)
 
-    def _receive(self, received: Received) -> None:
-        if (message := unwrap(self.medium, received)) is None or len(message.apdu) < 3:
-            self.link.no_reply(received)
-            if (npdu := parse(received.npdu)) and npdu.for_routers and not npdu.destination:
-                self._requester.hear_router(received.source, npdu.payload)
+    def _hear_router(self, router: bytes, message: bytes) -> None:
+        self._requester.hear_router(router, message)
+
+    def _deliver(self, port: Port, received: Received, message: Message) -> None:
+        if len(message.apdu) < 3:
+            port.no_reply(received)
             return
         octets, kind = message.apdu, message.apdu[0] >> 4
         with contextlib.suppress(Reject):
@@ -203,7 +194,7 @@ class Client:
         else:
             request.answer(request.refusal(Reject("unrecognized-service")))
 
-    def _notified(self, peer: Peer, reader: tags.TagReader) -> None:
+    def _notified(self, peer: Address, reader: tags.TagReader) -> None:
         _, _, identifier, _ = reader.unsigned(0), reader.identifier(1), reader.identifier(2), reader.unsigned(3)
         reader.open(4)
         values = {}
@@ -222,7 +213,7 @@ async def _within(seconds: float, condition: Callable[[], object]) -> bool:
     return bool(condition())
 
 
-def _results(peer: Peer, identifier: int, reader: tags.TagReader) -> Iterator[tuple[str, Any]]:
+def _results(peer: Address, identifier: int, reader: tags.TagReader) -> Iterator[tuple[str, Any]]:
     _expect(_is_same(identifier, reader.identifier(0)))
     reader.open(1)
     while not reader.closes(1):
@@ -243,7 +234,7 @@ def _expect(condition: bool) -> None:
 
 
 @contextlib.contextmanager
-def _understood(peer: Peer) -> Iterator[None]:
+def _understood(peer: Address) -> Iterator[None]:
     try:
         yield
     except Reject:

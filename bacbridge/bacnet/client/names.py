@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.notation import encode, object_text, parse_object, parse_property, show
 from bacbridge.bacnet.client.requester import Declined
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.objects.properties import INSTANCE_BITS
 from bacbridge.config.source import likely
 from bacbridge.errors import BadInput, DeviceError
@@ -31,7 +31,7 @@ def is_object(text: str) -> bool:
     return True
 
 
-async def object_named(client: Client, peer: Peer, text: str) -> str:
+async def object_named(client: Client, peer: Address, text: str) -> str:
     """An object as it is, or the one that has this name. A slave has no Who-Has, so its names are read."""
     if is_object(text):
         return text
@@ -60,7 +60,7 @@ def may_be_state(subject: str, name: str, value: str) -> bool:
     return False
 
 
-async def state_number(client: Client, peer: Peer, subject: str, text: str) -> int:
+async def state_number(client: Client, peer: Address, subject: str, text: str) -> int:
     states: dict[int, str] = {}
     binary = _FAMILIES[parse_object(subject) >> INSTANCE_BITS] is Family.BINARY
     try:
@@ -87,7 +87,7 @@ def _one(texts: Mapping[T, str], wanted: str) -> T | None:
     return found[0] if found else None
 
 
-async def _array(client: Client, peer: Peer, subject: str, name: str) -> list[Any]:
+async def _array(client: Client, peer: Address, subject: str, name: str) -> list[Any]:
     """Whole, or one element at a time from a device that cannot send so much."""
     try:
         elements = await client.read(peer, subject, name)
@@ -102,7 +102,7 @@ async def _array(client: Client, peer: Peer, subject: str, name: str) -> list[An
     return elements
 
 
-async def _names(client: Client, peer: Peer, subjects: list[str]) -> dict[str, str]:
+async def _names(client: Client, peer: Address, subjects: list[str]) -> dict[str, str]:
     with contextlib.suppress(Declined):  # not every device has ReadPropertyMultiple
         results = await client.read_many(peer, subjects, "object-name")
         names = (result.get("object-name") for result in results)

@@ -10,8 +10,9 @@ from bacpypes3.basetypes import ErrorClass, ErrorCode
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Reject
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.messages import REJECT_MESSAGE, Reason
-from bacbridge.bacnet.network.npdu import Peer, Port
+from bacbridge.bacnet.network.port import Port
 from bacbridge.bacnet.services.segments import MAX_SEGMENTS
 from bacbridge.errors import DeviceError, NoReply
 
@@ -28,12 +29,12 @@ _TURNED_AWAY: dict[int, str] = {
 class Declined(DeviceError):
     """The device answered with an Error, a Reject or an Abort. `reason` is the standard's name for it."""
 
-    def __init__(self, peer: Peer, kind: str, reason: str) -> None:
+    def __init__(self, peer: Address, kind: str, reason: str) -> None:
         super().__init__(f"{peer} answered {kind}: {reason}")
         self.kind, self.reason = kind, reason
 
 
-def declined(peer: Peer, error: bytes) -> Declined:
+def declined(peer: Address, error: bytes) -> Declined:
     reader = tags.TagReader(error.removeprefix(tags.opening(0)))
     error_class, code = (int.from_bytes(reader.tag().content[-4:]) for _ in range(2))
     return Declined(peer, f"Error ({ErrorClass(error_class)})", str(ErrorCode(code)))
@@ -51,13 +52,13 @@ class _Transaction:
 class Requester:
     def __init__(self, port: Port, timeout: float, retries: int) -> None:
         self._port, self._timeout, self._retries = port, timeout, retries
-        self._open: dict[tuple[Peer, int], _Transaction] = {}
+        self._open: dict[tuple[Address, int], _Transaction] = {}
         self._room = asyncio.Semaphore(MAX_AT_ONCE)
         # A random start keeps one run's write from looking like a retry of the last run's.
         self._invoke_ids = (number % 256 for number in itertools.count(random.randrange(256)))
         self._joined = False
 
-    async def ask(self, peer: Peer, service: int, parameters: bytes) -> bytes:
+    async def ask(self, peer: Address, service: int, parameters: bytes) -> bytes:
         """The parameters of the ack; or Declined, or NoReply."""
         async with self._room:
             invoke = next(number for number in self._invoke_ids if (peer, number) not in self._open)
@@ -74,7 +75,7 @@ class Requester:
             raise NoReply(f"{peer} is not reached: the router {transaction.turned_away}.")
         raise transaction.outcome or NoReply(f"{peer} does not answer. Check its address, and that it is running.")
 
-    async def send(self, peer: Peer, message: bytes, expecting_reply: bool = False) -> None:
+    async def send(self, peer: Address, message: bytes, expecting_reply: bool = False) -> None:
         """The first frame is seen off, so that joining the ring does not count against any timeout."""
         self._port.send(peer, message, expecting_reply=expecting_reply)
         deadline = asyncio.get_running_loop().time() + JOIN_WITHIN
@@ -87,7 +88,7 @@ class Requester:
             await asyncio.sleep(0.005)
         self._joined = True
 
-    def hear(self, peer: Peer, reply: bytes) -> None:
+    def hear(self, peer: Address, reply: bytes) -> None:
         """Take an ack, an Error, a Reject or an Abort. Raises Reject if it is malformed."""
         if (
             len(reply) < 3
@@ -108,14 +109,14 @@ class Requester:
             transaction.outcome = declined(peer, reply[3:]) if kind == apdu.ERROR else reply[3:]
         transaction.progress.set()
 
-    def hear_router(self, router: int, message: bytes) -> None:
+    def hear_router(self, router: bytes, message: bytes) -> None:
         """Take a network-layer message. A router's reason for turning a request away says more than silence."""
         if len(message) == 4 and message[0] == REJECT_MESSAGE:
             for (peer, _), transaction in self._open.items():
                 if (peer.station, peer.route[:2]) == (router, message[2:]):
                     transaction.turned_away = _TURNED_AWAY.get(message[1], f"turns it away for reason {message[1]}")
 
-    async def _carry_through(self, peer: Peer, request: bytes, transaction: _Transaction) -> None:
+    async def _carry_through(self, peer: Address, request: bytes, transaction: _Transaction) -> None:
         for _ in range(1 + self._retries):
             await self.send(peer, request, expecting_reply=True)
             while transaction.outcome is None:
@@ -129,7 +130,7 @@ class Requester:
             if transaction.outcome is not None or transaction.segments:
                 return
 
-    def _take_segment(self, peer: Peer, reply: bytes, transaction: _Transaction) -> None:
+    def _take_segment(self, peer: Address, reply: bytes, transaction: _Transaction) -> None:
         segments = transaction.segments
         if len(reply) < 5 or reply[4] != transaction.service or len(segments) >= MAX_SEGMENTS:
             raise Reject("inconsistent-parameters")

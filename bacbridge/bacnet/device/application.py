@@ -6,26 +6,25 @@ from functools import partial
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.encoding.failures import Abort, Error, Reject
-from bacbridge.bacnet.network.npdu import Medium, Message, Peer, Port
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.objects.database import Context, Database
 from bacbridge.bacnet.objects.properties import WILDCARD
 from bacbridge.bacnet.services import discovery, segments
 from bacbridge.bacnet.services.control import DISABLE, ENABLE, Control
 from bacbridge.bacnet.services.plans import TooLong
-from bacbridge.bacnet.services.reads import AnyPlan
 from bacbridge.bacnet.services.request import ConfirmedRequest
 from bacbridge.bacnet.services.shared import Shared
 from bacbridge.bacnet.services.subscription import Sender
 from bacbridge.bacnet.services.subscriptions import Subscriptions
 from bacbridge.bacnet.services.writes import Writes
-from bacbridge.datalink.mstp.link import Received
+from bacbridge.datalink.interface import Received
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 
 log = logging.getLogger(__name__)
 
 MAX_BACKLOG = 16  # beyond it a stray segment draws no Abort, so that a storm of them cannot fill the link's queue
-HEAVIEST_REPEAT = 200  # of a plan that a link may keep for itself
 
 
 class Application:
@@ -38,7 +37,7 @@ class Application:
     def __init__(
         self, site: Site, plc: PlcSpec | None, around: Context, shared: Shared, restart: Callable[[], None] | None
     ) -> None:
-        self.ports: dict[Medium, Port] = {}
+        self.ports: dict[str, Port] = {}
         self.online = False
         self._table, self._shared, self._restart = around.table, shared, restart
         state, key = around.table.state, plc.device_instance if plc else None
@@ -89,9 +88,9 @@ class Application:
         self.subscriptions.close()
         self._withdraw()
 
-    def announce(self, medium: Medium) -> None:
-        if self.may_initiate and (port := self.ports[medium]).initiates:
-            port.send(Peer.everyone(medium), self.database.device.i_am)
+    def announce(self, link_name: str) -> None:
+        if self.may_initiate and (port := self.ports[link_name]).initiates:
+            port.send(Address.everyone(link_name), self.database.device.i_am)
 
     def set_online(self, online: bool) -> None:
         if online == self.online:
@@ -171,8 +170,8 @@ class Application:
 
     def _read(self, request: ConfirmedRequest) -> None:
         longest = request.longest_reply()
-        medium, initiates, room = request.peer.medium, request.port.initiates, segments.room(request, longest)
-        plan, repeated = self._shared.reads.plan(self.database, request.apdu[3:], medium, initiates)
+        link_name, initiates, room = request.peer.link_name, request.port.initiates, segments.room(request, longest)
+        plan = self._shared.reads.plan(self.database, request.apdu[3:], link_name, initiates)
         try:
             if len(result := plan.run(room)) > room:
                 raise TooLong
@@ -180,32 +179,8 @@ class Application:
             raise Abort("buffer-overflow" if segments.is_possible(request) else "segmentation-not-supported") from None
         if len(ack := request.complex_ack(result)) <= longest:
             request.answer(ack)
-            if repeated and plan.weight <= HEAVIEST_REPEAT and not request.peer.route:
-                request.expect_repeat(self._repeat(plan, request, longest - len(ack) + len(result)))
         else:
             self._segments.start(request, result)
-
-    def _repeat(self, plan: AnyPlan, request: ConfirmedRequest, room: int) -> Callable[[int], bytes | None]:
-        """`_serve` and `_read` for a request that is known to be good, as long as nothing unusual is going on."""
-        shared, generation, control = self._shared, self._shared.reads.generation, self._control
-        peer = request.peer
-        service = request.service
-        from_bms = request.port.may_write(peer)
-
-        def answer(invoke: int) -> bytes | None:
-            if generation != shared.reads.generation or control.state == DISABLE or not self.online or self._segments:
-                return None
-            if shared.transactions.knows(self._writes, peer, invoke):
-                return None
-            self._table.note_request(from_bms)
-            try:
-                result = plan.run(room)
-            except (Error, TooLong):
-                return None
-            shared.notifier.heard_from(peer)
-            return bytes((apdu.COMPLEX_ACK << 4, invoke, service)) + result if len(result) <= room else None
-
-        return answer
 
     def _subscribe(self, request: ConfirmedRequest) -> None:
         if not request.port.initiates:
@@ -218,8 +193,8 @@ class Application:
         self.subscriptions.follow(self.database)
 
     def _announce_everywhere(self) -> None:
-        for medium in self.ports:
-            self.announce(medium)
+        for link_name in self.ports:
+            self.announce(link_name)
 
     def _reinitialize(self, cold: bool) -> None:
         """A virtual device starts afresh as the bridge's own does, and leaves the others running."""

@@ -14,14 +14,14 @@ from bacbridge.site.spec import Site
 
 
 class Devices:
-    """The network layer gives each device its ports, and fills `link_facts` for the Network Port objects."""
+    """The network layer gives each device its ports, and fills `open_links` for the Network Port objects."""
 
     def __init__(
         self, site: Site, table: PointTable, reinitialize: Callable[[], None], reconfigured: Callable[[], None]
     ) -> None:
-        self._site, self._table = site, table
+        self._table = table
         self._around, self._shared = Context(table, reconfigured=reconfigured), Shared()
-        self.link_facts = self._around.link_facts
+        self.open_links = self._around.open_links
         self.own = Application(site, None, self._around, self._shared, reinitialize)
         self.virtual: dict[int, Application] = {}
         self._silences: dict[int | None, Silence] = {None: Silence(self.own, table, logged=True)}
@@ -46,14 +46,13 @@ class Devices:
     def accepting(self, accepting: bool) -> None:
         self._shared.transactions.accepting = accepting
 
-    def setting(self, key: str) -> int:
-        """The max_master or max_info_frames in force."""
+    def adjusted(self) -> dict[str, int]:
+        """The values in force of the links' settings that a client may write."""
         trunk = self.own.database.device.trunk
-        return trunk.get(key) if trunk else int(getattr(self._site.mstp, key))
+        return trunk.in_force() if trunk else {}
 
     def load(self, site: Site) -> None:
         """Follow a point table that has just been reloaded. A device that has stayed keeps its state and ports."""
-        self._site = site
         self._shared.reads.forget()
         self.own.load(site, None)
         self._load_virtual(site)
@@ -62,7 +61,7 @@ class Devices:
     def resume(self) -> None:
         """Once the devices have their ports: drop the subscriptions that none of them can serve."""
         for device in self:
-            device.subscriptions.keep_only([medium for medium, port in device.ports.items() if port.initiates])
+            device.subscriptions.keep_only([link_name for link_name, port in device.ports.items() if port.initiates])
 
     async def finish_writes(self) -> None:
         await self._shared.transactions.finish()

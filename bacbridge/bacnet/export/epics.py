@@ -7,10 +7,10 @@ from typing import Any
 from bacpypes3.primitivedata import BitString, CharacterString, ObjectIdentifier, OctetString, Real
 
 from bacbridge.bacnet.export.offline import Offline, number_text
-from bacbridge.bacnet.objects.device import longest_apdu
+from bacbridge.bacnet.network.routes import is_router
 from bacbridge.bacnet.objects.point import PointObject
 from bacbridge.bacnet.objects.properties import Object
-from bacbridge.datalink.mstp.autobaud import RATES
+from bacbridge.datalink.registry import links_of, longest_apdu
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 from bacbridge.values.objects import OBJECT_TYPES
@@ -87,20 +87,15 @@ def _section(heading: str, lines: Iterable[str]) -> Iterator[str]:
 
 
 def _links(site: Site) -> Iterator[str]:
-    if site.mstp:
-        yield f"MS/TP {'slave' if site.mstp.slave else 'master'}. Baud rate(s): {', '.join(map(str, sorted(RATES)))}"
-    if site.bacnet_ip:
-        yield "BACnet/IP, 'DIX' Ethernet"
+    for link in links_of(site):
+        yield from link.pics_options()
 
 
 def _network_roles(site: Site) -> Iterator[str]:
-    trunk, ip = site.mstp, site.bacnet_ip
-    if site.device.virtual_network or (trunk and trunk.network and ip and ip.network):
+    if is_router(site):
         yield "Router"
-    if ip and ip.bbmd_peers is not None:
-        yield "BACnet/IP BBMD"
-    if ip and ip.bbmd:  # the format has no line for it, so this is a comment
-        yield "-- Registers with a BBMD as a foreign device"
+    for link in links_of(site):
+        yield from link.pics_roles()
 
 
 def _objects(offline: Offline) -> Iterator[str]:

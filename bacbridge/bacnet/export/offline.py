@@ -8,6 +8,7 @@ from bacpypes3.primitivedata import Real
 from bacbridge.bacnet.client import notation
 from bacbridge.bacnet.objects.database import Context, Database
 from bacbridge.bacnet.objects.properties import Object, Property, property_number
+from bacbridge.datalink.registry import links_of
 from bacbridge.errors import DeviceError, NoReply
 from bacbridge.memory.location import Location, Reading, Shown
 from bacbridge.points.state import StateFile
@@ -59,7 +60,8 @@ class Offline:
         table = PointTable(StateFile(None))
         table.load(points, {point.plc: _Absent() for point in points})
         self.database = Database(site, plc, Context(table))
-        self.initiates = bool(site.bacnet_ip) or not (site.mstp and site.mstp.slave)
+        links = links_of(site)
+        self.initiates = not links or any(link.initiates for link in links)
 
     def find(self, subject: Object, name: str) -> Property | None:
         return subject.tables[self.initiates].get(property_number(name))

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Collection
 
 from bacbridge.bacnet.encoding import apdu, tags
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.routes import Routes
 from bacbridge.bacnet.network.virtual import Device
 
@@ -28,8 +28,8 @@ class Duplicates:
     def __init__(self, routes: Routes) -> None:
         self._routes = routes
         self._ours: frozenset[int] = frozenset()
-        self._found: dict[Peer, int] = {}  # the instance that each has
-        self._unanswered: dict[Peer, int] = {}
+        self._found: dict[Address, int] = {}  # the instance that each has
+        self._unanswered: dict[Address, int] = {}
         self._questions: deque[range] = deque()
         self._timer: asyncio.TimerHandle | None = None
 
@@ -54,7 +54,7 @@ class Duplicates:
             self._timer.cancel()
         self._timer = None
 
-    def hear(self, peer: Peer, i_am: bytes) -> None:
+    def hear(self, peer: Address, i_am: bytes) -> None:
         """Take any I-Am."""
         if i_am[2:3] != _DEVICE_TAG or len(i_am) < 7:
             return
@@ -98,12 +98,12 @@ class Duplicates:
     def _ask(self, question: bytes) -> bool:
         """Whether it could be sent on any link."""
         asked = False
-        for medium, port in self._own.ports.items():
-            if self._own.may_initiate and port.initiates and port.send(Peer.everyone(medium), question):
+        for link_name, port in self._own.ports.items():
+            if self._own.may_initiate and port.initiates and port.send(Address.everyone(link_name), question):
                 asked = True
         return asked
 
-    def _forget(self, peer: Peer) -> None:
+    def _forget(self, peer: Address) -> None:
         del self._unanswered[peer]
         log.info("%s is no longer a duplicate of device %d", peer, self._found.pop(peer))
 
@@ -123,5 +123,5 @@ def _who_is(instances: range) -> bytes:
     return apdu.unconfirmed(apdu.WHO_IS, tags.context(0, instances[0]) + tags.context(1, instances[-1]))
 
 
-def _warning(peer: Peer, instance: int) -> str:
+def _warning(peer: Address, instance: int) -> str:
     return f"{peer} is also device {instance}, so clients may read and write the wrong one. Give one another instance."

@@ -1,10 +1,11 @@
 """The router's guard: it passes a write on only from a client that its link's `writers` lists."""
 
 from bacbridge.bacnet.network import writers
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.complaints import Complaints
-from bacbridge.bacnet.network.npdu import Npdu, Peer
-from bacbridge.bacnet.network.ports import RouterPort
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.bacnet.network.npdu import Npdu
+from bacbridge.bacnet.network.router_port import RouterPort
+from bacbridge.datalink.interface import Received
 
 
 class Gate:
@@ -14,13 +15,13 @@ class Gate:
         self._complaints = complaints
 
     def admits_client(self, port: RouterPort, received: Received, npdu: Npdu) -> bool:
-        return self._admits(port, received, npdu, Peer(port.medium, received.source, npdu.source))
+        return self._admits(port, received, npdu, Address(port.link_name, received.source, npdu.source))
 
     def admits_relay(self, port: RouterPort, received: Received, npdu: Npdu) -> bool:
         """A BBMD could name any origin, so it must be a writer too."""
-        return received.relay is None or self._admits(port, received, npdu, Peer(port.medium, received.relay))
+        return received.relay is None or self._admits(port, received, npdu, Address(port.link_name, received.relay))
 
-    def _admits(self, port: RouterPort, received: Received, npdu: Npdu, sender: Peer) -> bool:
+    def _admits(self, port: RouterPort, received: Received, npdu: Npdu, sender: Address) -> bool:
         if not writers.is_write(npdu) or port.writers.allow(sender):
             return True
         what = writers.describe(npdu)

@@ -4,11 +4,12 @@ import struct
 from collections.abc import Callable, Sequence
 from enum import IntEnum
 
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.complaints import Complaints
-from bacbridge.bacnet.network.npdu import Npdu, Peer, route
-from bacbridge.bacnet.network.ports import RouterPort
+from bacbridge.bacnet.network.npdu import Npdu, route
+from bacbridge.bacnet.network.router_port import RouterPort
 from bacbridge.bacnet.network.routes import BUSY_FOR, Routes
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.datalink.interface import Received
 
 WHO_IS_ROUTER, I_AM_ROUTER, I_COULD_BE_ROUTER, REJECT_MESSAGE, ROUTER_BUSY, ROUTER_AVAILABLE = range(6)
 INITIALIZE_ROUTING_TABLE, ROUTING_TABLE_ACK, ESTABLISH_CONNECTION, DISCONNECT_CONNECTION = range(6, 10)
@@ -75,7 +76,7 @@ class Messages:
         else:  # which covers an attempt to rewrite the table
             reject(port, received, npdu, Reason.OTHER if kind == INITIALIZE_ROUTING_TABLE else Reason.UNKNOWN_MESSAGE)
 
-    def rejected(self, port: RouterPort, router: int, npdu: Npdu) -> None:
+    def rejected(self, port: RouterPort, router: bytes, npdu: Npdu) -> None:
         """A router that we counted on may have lost its way."""
         network = int.from_bytes(npdu.payload[2:4])
         if npdu.payload[1:2] == bytes((Reason.NO_ROUTE,)) and network in self._routes.through(port, router):
@@ -87,25 +88,25 @@ class Messages:
         if not asked or asked[0] in reachable:
             self._tell(port, I_AM_ROUTER, asked or reachable)
         elif asked[0] != port.network and asked[0] not in self._routes.learned:
-            source = npdu.source or route(port.network, port.mac_of(received.source))
+            source = npdu.source or route(port.network, received.source)
             for other in self._routes.onward(port):
                 other.tell_all(listing(WHO_IS_ROUTER, asked)._replace(source=source))
 
-    def _i_am_router(self, port: RouterPort, router: int, networks: Sequence[int]) -> None:
+    def _i_am_router(self, port: RouterPort, router: bytes, networks: Sequence[int]) -> None:
         routes = self._routes
         # With two links that another router joins, that one rightly tells of our virtual network.
         if routes.between_links or len(routes.ports) == 1:
             for network in set(networks).intersection(routes.connected_beyond(port)):
                 self._complaints.warn(
                     "duplicate network",
-                    f"{Peer(port.medium, router)} also routes to network {network}. "
+                    f"{Address(port.link_name, router)} also routes to network {network}. "
                     "Give each network its own number, and only one router to it.",
                 )
         taken = routes.learn(networks, port, router)
         for other in routes.onward(port):
             self._tell(other, I_AM_ROUTER, taken)
 
-    def _busy_or_available(self, port: RouterPort, router: int, kind: int, networks: Sequence[int]) -> None:
+    def _busy_or_available(self, port: RouterPort, router: bytes, kind: int, networks: Sequence[int]) -> None:
         named = set(networks)
         concerned = [network for network in self._routes.through(port, router) if not named or network in named]
         for network in concerned:
@@ -123,7 +124,7 @@ class Messages:
             if body[2] and port.network not in (0, number):
                 self._complaints.warn(
                     "network number",
-                    f"{Peer(port.medium, received.source)} says that this is network {number}, "
+                    f"{Address(port.link_name, received.source)} says that this is network {number}, "
                     f"and the site says {port.network}. Give both the same number.",
                 )
 

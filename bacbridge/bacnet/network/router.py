@@ -7,16 +7,18 @@ from collections.abc import Callable, Mapping
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.network import messages, writers
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.complaints import Complaints
 from bacbridge.bacnet.network.duplicates import I_AM, Duplicates
 from bacbridge.bacnet.network.gate import Gate
 from bacbridge.bacnet.network.messages import Messages, Reason, reject
-from bacbridge.bacnet.network.npdu import ALL_NETWORKS, Medium, Message, Npdu, Peer, parse, route
-from bacbridge.bacnet.network.ports import OTHER_BROADCASTS, QUESTIONS, DevicePort, RouterLink, RouterPort, is_question
-from bacbridge.bacnet.network.routes import Route, Routes
+from bacbridge.bacnet.network.npdu import ALL_NETWORKS, Npdu, parse, route
+from bacbridge.bacnet.network.port import Message
+from bacbridge.bacnet.network.router_port import OTHER_BROADCASTS, QUESTIONS, DevicePort, RouterPort, is_question
+from bacbridge.bacnet.network.routes import Route, Routes, routed_links
 from bacbridge.bacnet.network.virtual import Device, VirtualNetwork
-from bacbridge.datalink.mstp.queues.outgoing import PERISHABLE_LIFETIME
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.datalink.interface import PERISHABLE_LIFETIME, Datalink, Received, Sender
+from bacbridge.datalink.registry import links_of, longest_apdu
 from bacbridge.site.spec import Site
 
 WRITE_LIFETIME = 2.0  # from its arrival. A client gives up after 3 s, and its write must not happen after that
@@ -40,54 +42,59 @@ class Router:
 
     def load(self, site: Site, own: Device, virtual: Mapping[int, Device]) -> None:
         """Call this first, and again after any change to the site or its devices."""
-        routes, trunk, ip = self._routes, site.mstp, site.bacnet_ip
+        routes = self._routes
+        self._links = {link.name: link for link in links_of(site)}
         before = self._topology()
         self._site, self._own = site, own
+        self._longest_apdu = longest_apdu(site)
         self._virtual.load(site.device, virtual)
         self.duplicates.load(own, [site.device.instance, *virtual])
         routes.virtual_network = site.device.virtual_network or 0
         # On the trunk, where its address is the same whatever happens to the computer's, and whether we route or not.
-        self._home = route(trunk.network, bytes((trunk.mac,))) if trunk and trunk.network and ip and ip.network else b""
-        routes.between_links = bool(self._home)
+        home = next((link for link in self._links.values() if link.fixed_mac), None)
+        self._home_link = home.name if home else None
+        routed = routed_links(self._links.values())
+        self._home = route(home.network, home.fixed_mac) if routed and home and home.network and home.fixed_mac else b""
+        routes.between_links = bool(routed)
         self._connect()
         if self._topology() != before:
             routes.learned.clear()
-            for medium in self.ports:
-                self.announce(medium)
+            for link_name in self.ports:
+                self.announce(link_name)
 
-    def attach(self, medium: Medium, link: RouterLink, initiates: bool = True) -> None:
-        self.ports[medium] = RouterPort(medium, link, initiates, self._now)
+    def attach(self, link_name: str, link: Datalink, initiates: bool = True) -> None:
+        self.ports[link_name] = RouterPort(link_name, link, initiates, self._now)
         self._connect()
 
-    def detach(self, medium: Medium) -> None:
-        port = self.ports.pop(medium)
+    def detach(self, link_name: str) -> None:
+        port = self.ports.pop(link_name)
         port.announcements.close()
         self._routes.learned = {number: way for number, way in self._routes.learned.items() if way.port is not port}
         for device in (self._own, *self._virtual.devices.values()):
-            device.ports.pop(medium, None)
+            device.ports.pop(link_name, None)
 
     def close(self) -> None:
         self._virtual.close()
         self.duplicates.close()
 
-    def announce(self, medium: Medium) -> None:
+    def announce(self, link_name: str) -> None:
         """A link can broadcast now. Its network hears what we route to, and the other link's hears of it."""
-        port = self.ports[medium]
+        port = self.ports[link_name]
         self._messages.announce(port)
         self.duplicates.search()
         for other in self._routes.onward(port):
             other.tell_all(messages.listing(messages.I_AM_ROUTER, [port.network]))
         for device in (self._own, *self._virtual.devices.values()):
-            if medium in device.ports:
-                device.announce(medium)
+            if link_name in device.ports:
+                device.announce(link_name)
 
-    def receive(self, medium: Medium, received: Received) -> None:
-        if (port := self.ports.get(medium)) is None:
+    def receive(self, link_name: str, received: Received) -> None:
+        if (port := self.ports.get(link_name)) is None:
             return
         octets = received.npdu
         if len(octets) > 2 and octets[0] == 1 and octets[1] < 8 and received.relay is None:
             if octets[2:4] == I_AM:
-                self.duplicates.hear(Peer(medium, received.source), octets[2:])
+                self.duplicates.hear(Address(link_name, received.source), octets[2:])
             self._to_own(port, received, octets[2:], b"", octets[1] & 3, received.broadcast, straight=True)
         elif (npdu := parse(octets)) is None or not self._take(port, received, npdu):
             port.link.no_reply(received)
@@ -101,7 +108,7 @@ class Router:
                 return False
             routes.learn([origin], port, received.source)
         if npdu.payload[:2] == I_AM and not npdu.for_routers:
-            self.duplicates.hear(Peer(port.medium, received.source, npdu.source), npdu.payload)
+            self.duplicates.hear(Address(port.link_name, received.source, npdu.source), npdu.payload)
         ends_here = not destination or (destination == ALL_NETWORKS and not self.routing)
         if not ends_here and not self._gate.admits_relay(port, received, npdu):
             return False
@@ -139,9 +146,9 @@ class Router:
 
         A client is the same peer whether we route or not, so its subscriptions outlast a reload that changes that.
         """
-        own = self._own.ports[port.medium]
-        direct = straight and port.medium != "MS/TP" and payload[0] >> 4 != apdu.UNCONFIRMED
-        peer = Peer(port.medium, received.source, source, direct)
+        own = self._own.ports[port.link_name]
+        direct = straight and port.link_name != self._home_link and payload[0] >> 4 != apdu.UNCONFIRMED
+        peer = Address(port.link_name, received.source, source, direct)
         self._own.deliver(own, received, Message(peer, payload, priority, broadcast))
 
     def _to_everyone(self, port: RouterPort, received: Received, npdu: Npdu) -> None:
@@ -164,21 +171,21 @@ class Router:
         if len(mac) != table.virtual_mac_octets:
             reject(port, received, npdu, Reason.BAD_ADDRESS)
             return False
-        message = Message(Peer(port.medium, received.source, npdu.source), npdu.payload, npdu.priority, False)
+        message = Message(Address(port.link_name, received.source, npdu.source), npdu.payload, npdu.priority, False)
         instance = self._virtual.instances.get(mac)
         if npdu.for_routers:
             port.link.postpone(received)
         elif mac == table.virtual_mac(table.instance):
             self._to_own_virtual_mac(port, received, message, npdu.destination)
         elif instance is None and npdu.payload[0] >> 4 in _ANSWERS_TO_NOTIFICATIONS:
-            self._own.deliver(self._own.ports[port.medium], received, message)  # for a device that a reload removed
+            self._own.deliver(self._own.ports[port.link_name], received, message)  # for a device that a reload removed
         elif instance is None or not self._virtual.deliver(instance, received, message):
             port.link.postpone(received)
         return True
 
     def _to_own_virtual_mac(self, port: RouterPort, received: Received, message: Message, address: bytes) -> None:
         """A request for the MAC of the bridge's own port on the virtual network is answered from there."""
-        own = self._own.ports[port.medium]
+        own = self._own.ports[port.link_name]
         if message.apdu[0] >> 4 != apdu.UNCONFIRMED:  # an I-Am gives the device's usual address
             own = own.at(address)
         self._own.deliver(own, received, message)
@@ -186,7 +193,7 @@ class Router:
     def _ask_virtual(self, port: RouterPort, received: Received, npdu: Npdu) -> None:
         if is_question(npdu) and self._virtual.devices:
             port.asked_by(received)
-            peer = Peer(port.medium, received.source, npdu.source)
+            peer = Address(port.link_name, received.source, npdu.source)
             self._virtual.ask_all(received, Message(peer, npdu.payload, npdu.priority, True))
 
     def _to_other_link(self, port: RouterPort, received: Received, npdu: Npdu, way: Route) -> bool:
@@ -200,8 +207,8 @@ class Router:
             return False
         self.offered += 1
         if station is None:
-            station, destination = way.port.station_of(mac), b""
-        if station is None or way.port.mac_of(station) == way.port.link.mac:
+            station, destination = mac if way.port.kind.is_station(mac) else None, b""
+        if station is None or station == way.port.link.mac:
             reject(port, received, npdu, Reason.BAD_ADDRESS)
             return False
         if destination and npdu.hops == 1:
@@ -209,14 +216,15 @@ class Router:
         if not self._gate.admits_client(port, received, npdu):
             return False
         octets, lifetime = self._passed_on(port, received, npdu, destination).encode(), _lifetime(received, npdu)
-        if len(octets) > way.port.longest_npdu:
+        if len(octets) > way.port.kind.longest_npdu:
             reject(port, received, npdu, Reason.TOO_LONG)
         elif self._now() < way.busy_until or lifetime <= 0:
             reject(port, received, npdu, Reason.BUSY)
         else:
             if is_question(npdu):
                 port.asked_by(received)
-            if way.port.link.forward(station, octets, npdu.expecting_reply, received.source >> 16, lifetime):
+            sender = Sender(f"{port.link_name} {port.kind.host(received.source)}")
+            if way.port.link.forward(station, octets, npdu.expecting_reply, sender, lifetime):
                 port.link.postpone(received)
                 self.forwarded += 1
                 return True
@@ -235,7 +243,7 @@ class Router:
             onto.broadcast(self._passed_on(port, received, npdu, destination), sender, lifetime)
 
     def _passed_on(self, port: RouterPort, received: Received, npdu: Npdu, destination: bytes) -> Npdu:
-        source = npdu.source or route(port.network, port.mac_of(received.source))
+        source = npdu.source or route(port.network, received.source)
         return npdu._replace(destination=destination, source=source, hops=npdu.hops - 1)
 
     def _topology(self) -> tuple[object, ...]:
@@ -249,17 +257,17 @@ class Router:
     def _connect(self) -> None:
         """Give each link its settings, and each device a port on each link."""
         site, network = self._site, self._routes.virtual_network
-        for medium, port in self.ports.items():
-            if table := site.mstp if medium == "MS/TP" else site.bacnet_ip:
+        for link_name, port in self.ports.items():
+            if table := self._links.get(link_name):
                 port.network, port.writers = table.network or 0, writers.Writers(table.writers)
-            self._join(self._own, port, b"" if medium == "MS/TP" else self._home, virtual=False)
+            self._join(self._own, port, b"" if link_name == self._home_link else self._home, virtual=False)
             for instance, device in self._virtual.devices.items():
                 if port.initiates:
                     self._join(device, port, route(network, site.device.virtual_mac(instance)), virtual=True)
 
     def _join(self, device: Device, shared: RouterPort, source: bytes, *, virtual: bool) -> None:
-        port = device.ports.setdefault(shared.medium, DevicePort(shared, virtual))
-        port.source, port.longest_apdu = source, apdu.MAX_APDU if self._site.mstp else apdu.SIZES[-1]
+        port = device.ports.setdefault(shared.link_name, DevicePort(shared, virtual))
+        port.source, port.longest_apdu = source, self._longest_apdu
 
 
 def _lifetime(received: Received, npdu: Npdu) -> float:

@@ -4,8 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
-from bacbridge.bacnet.network.npdu import Medium, Peer
-from bacbridge.bacnet.network.ports import RouterPort
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.router_port import RouterPort
+from bacbridge.datalink.registry import links_of
+from bacbridge.datalink.setup import LinkSetup
+from bacbridge.site.spec import Site
 
 MAX_LEARNED = 1024
 BUSY_FOR = 30.0
@@ -14,13 +17,24 @@ BUSY_FOR = 30.0
 @dataclass(slots=True)
 class Route:
     port: RouterPort
-    router: int | None = None  # the next router's station; None for the link's own network
+    router: bytes | None = None  # the next router's station; None for the link's own network
     busy_until: float = -inf
+
+
+def routed_links(links: Iterable[LinkSetup]) -> list[LinkSetup]:
+    """The links between which a site has the bridge route: those with a number, if there are two or more."""
+    numbered = [link for link in links if link.network]
+    return numbered if len(numbered) > 1 else []
+
+
+def is_router(site: Site) -> bool:
+    """Whether the bridge routes at all: between links, or to its virtual network."""
+    return bool(site.device.virtual_network or routed_links(links_of(site)))
 
 
 class Routes:
     def __init__(self) -> None:
-        self.ports: dict[Medium, RouterPort] = {}
+        self.ports: dict[str, RouterPort] = {}
         self.virtual_network = 0
         self.between_links = False  # whether the site has us route from one link to the other
         self.learned: dict[int, Route] = {}  # least lately heard of first
@@ -49,20 +63,20 @@ class Routes:
         route = self.learned.get(network)
         return route if route and route.port is not port else None
 
-    def is_ourselves(self, peer: Peer) -> bool:
+    def is_ourselves(self, peer: Address) -> bool:
         """Whether a message is our own, which another router or a BBMD has brought back."""
         if not peer.route:
-            return self.ports[peer.medium].has_mac(peer.mac)
+            return self.ports[peer.link_name].has_mac(peer.mac)
         if peer.network == self.virtual_network:
             return True
         for port in self.ports.values():
             number = port.network or port.learned_network
-            may_be_there = peer.network == number if number else port.medium != peer.medium
+            may_be_there = peer.network == number if number else port.link_name != peer.link_name
             if may_be_there and port.has_mac(peer.mac):
                 return True
         return False
 
-    def learn(self, networks: Iterable[int], port: RouterPort, router: int) -> list[int]:
+    def learn(self, networks: Iterable[int], port: RouterPort, router: bytes) -> list[int]:
         """Returns those that are taken: nobody can move a network of our own."""
         if not self.between_links:
             return []
@@ -75,5 +89,5 @@ class Routes:
             del self.learned[next(iter(self.learned))]
         return taken
 
-    def through(self, port: RouterPort, router: int) -> list[int]:
+    def through(self, port: RouterPort, router: bytes) -> list[int]:
         return [network for network, route in self.learned.items() if (route.port, route.router) == (port, router)]

@@ -6,23 +6,23 @@ from typing import Protocol
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Reject
-from bacbridge.bacnet.network.npdu import Medium, Message, Port
 from bacbridge.bacnet.network.pacer import Pacer
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.bacnet.network.port import Message, Port
+from bacbridge.datalink.interface import Received
 from bacbridge.site.device import DeviceTable
 
 ASKED_AT_ONCE = 8
 
 
 class Device(Protocol):
-    ports: dict[Medium, Port]
+    ports: dict[str, Port]
 
     @property
     def may_initiate(self) -> bool: ...
 
     def deliver(self, port: Port, received: Received, message: Message) -> None: ...
 
-    def announce(self, medium: Medium) -> None: ...
+    def announce(self, link_name: str) -> None: ...
 
 
 class VirtualNetwork:
@@ -43,7 +43,7 @@ class VirtualNetwork:
     def deliver(self, instance: int, received: Received, message: Message) -> bool:
         """False if there is no such device."""
         device = self.devices.get(instance)
-        if device is None or (port := device.ports.get(message.peer.medium)) is None:
+        if device is None or (port := device.ports.get(message.peer.link_name)) is None:
             return False
         device.deliver(port, received, message)
         return True

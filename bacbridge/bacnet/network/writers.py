@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network
 
 from bacbridge.bacnet.encoding import apdu
-from bacbridge.bacnet.network.npdu import Npdu, Peer, is_ip_station
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.npdu import Npdu
+from bacbridge.datalink.registry import kind_named
 
 # What anyone may send through the router: finding, reading, subscribing and notifying. All else counts as a write.
 _OPEN_CONFIRMED = {
@@ -67,19 +69,23 @@ class Writers:
         self._macs = {each for each in listed or () if isinstance(each, int)}
         self._subnets = [IPv4Network(each) for each in listed or () if isinstance(each, str)]
 
-    def allow(self, peer: Peer) -> bool:
+    def allow(self, peer: Address) -> bool:
         """The station on our link must be listed, since it could claim to speak for any client behind it."""
         if self._everybody:
             return True
-        if not (peer.station in self._macs if peer.medium == "MS/TP" else self._has(peer.station >> 16)):
+        if not self._lists(peer.kind.host(peer.station)):
             return False
-        if self._subnets and _may_be_on_ip(peer.route[3:]):
-            return self._has(int.from_bytes(peer.mac[:4]))
+        if self._subnets and peer.route:
+            # Ethernet and Secure Connect have six octets too, and no message says which kind of network it began on.
+            ip = kind_named("BACnet/IP")
+            if ip.is_station(peer.mac):
+                return self._lists(ip.host(peer.mac))
         return True
 
-    def _has(self, host: int) -> bool:
-        address = IPv4Address(host)
-        return any(address in subnet for subnet in self._subnets)
+    def _lists(self, host: int | IPv4Address) -> bool:
+        if isinstance(host, IPv4Address):
+            return any(host in subnet for subnet in self._subnets)
+        return host in self._macs
 
 
 def is_write(npdu: Npdu) -> bool:
@@ -120,11 +126,6 @@ def refusal(npdu: Npdu) -> bytes | None:
     return bytes((apdu.ERROR << 4, invoke, service)) + (
         _ACCESS_DENIED if service in _CONTROLS else _WRITE_ACCESS_DENIED
     )
-
-
-def _may_be_on_ip(mac: bytes) -> bool:
-    """Ethernet and Secure Connect have six octets too, and no message says which kind of network it began on."""
-    return len(mac) == 6 and is_ip_station(int.from_bytes(mac))
 
 
 def _service(request: bytes) -> int | None:

@@ -4,14 +4,14 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from bacbridge.bacnet.network.npdu import Medium
 from bacbridge.bacnet.objects import network_port
 from bacbridge.bacnet.objects.device import Device
-from bacbridge.bacnet.objects.network_port import LinkFacts, NetworkPort
+from bacbridge.bacnet.objects.network_port import NetworkPort, OpenLink
 from bacbridge.bacnet.objects.point import PointObject, identifier_of
 from bacbridge.bacnet.objects.properties import DEVICE, NETWORK_PORT, WILDCARD, Object, object_identifier
 from bacbridge.bacnet.objects.settings import TrunkSettings
 from bacbridge.bacnet.objects.tables import tables_for
+from bacbridge.datalink.registry import links_of
 from bacbridge.points.table import PointTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
@@ -24,7 +24,7 @@ class Context:
     """What objects need of the running bridge. `reconfigured` is called when a trunk setting has been written."""
 
     table: PointTable
-    link_facts: dict[Medium, Callable[[], LinkFacts]] = field(default_factory=dict)
+    open_links: dict[str, Callable[[], OpenLink]] = field(default_factory=dict)
     reconfigured: Callable[[], None] = lambda: None
 
 
@@ -53,13 +53,14 @@ class Database:
             subject.revision = self.protocol_revision
             self.points[subject.identifier] = subject
         trunk = None
-        if site.mstp and not (site.mstp.slave or plc):
-            trunk = TrunkSettings(site.mstp, table.state, self._around.reconfigured)
+        adjustable = {key: each for link in links_of(site) for key, each in link.adjustable.items()}
+        if adjustable and not plc:
+            trunk = TrunkSettings(adjustable, table.state, self._around.reconfigured)
         self.device = Device(site, plc, table.state, trunk, self._subscriptions)
         self._by_name: dict[str, Object] = {each.name: each for each in (self.device, *self.points.values())}
         self._ports: dict[str, NetworkPort] = {}
         if self.protocol_revision >= 17:
-            self._ports = network_port.ports_of(site, plc, trunk, self._around.link_facts)
+            self._ports = network_port.ports_of(site, plc, trunk, self._around.open_links)
         for port in self._ports.values():
             while self._by_name.setdefault(port.name, port) is not port:
                 port.name += " (Network Port)"
@@ -72,10 +73,10 @@ class Database:
         yield from self._ports.values()
         yield from self.points.values()
 
-    def find(self, identifier: int, medium: Medium | None = None) -> Object | None:
+    def find(self, identifier: int, link_name: str | None = None) -> Object | None:
         """The wildcard instance stands for this device, and for the port on which the request came."""
-        if identifier == _ANY_PORT and medium:
-            return self._ports.get(medium) or self._ports.get(network_port.VIRTUAL)
+        if identifier == _ANY_PORT and link_name:
+            return self._ports.get(link_name) or self._ports.get(network_port.VIRTUAL)
         return self.points.get(identifier) or self._others.get(identifier)
 
     def named(self, name: str) -> Object | None:

@@ -22,6 +22,7 @@ from bacbridge.bacnet.objects.properties import (
     table,
 )
 from bacbridge.bacnet.objects.settings import MASTER_PROPERTIES, TrunkSettings, logged
+from bacbridge.datalink.registry import longest_apdu
 from bacbridge.points.state import StateFile
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
@@ -38,11 +39,6 @@ SERVICES = (
     "reinitialize-device",
 )
 SERVICES_THAT_INITIATE = ("subscribe-cov", "subscribe-cov-property", "who-has", "who-is")
-
-
-def longest_apdu(site: Site) -> int:
-    """A device has one limit, whichever link a client uses."""
-    return apdu.MAX_APDU if site.mstp else apdu.MAX_IP_APDU
 
 
 class Device(Object):

@@ -1,13 +1,14 @@
-"""The Network Port objects. The site file sets a port up, so a client can write only a master's two settings."""
+"""The Network Port objects: one for each link, and one for the virtual network.
 
-import socket
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+The properties that only one kind of link has come from that link, as plain values, and are encoded here.
+The site file sets a port up, so a client can write only what the link says is adjustable.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import NamedTuple
 
-from bacbridge.bacnet.encoding import apdu, tags
-from bacbridge.bacnet.network.npdu import Medium
-from bacbridge.bacnet.objects.device import longest_apdu
+from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.objects.point import FLAGS
 from bacbridge.bacnet.objects.properties import (
     NETWORK_PORT,
@@ -20,128 +21,139 @@ from bacbridge.bacnet.objects.properties import (
     table,
 )
 from bacbridge.bacnet.objects.settings import MASTER_PROPERTIES, TrunkSettings
-from bacbridge.site.links import BacnetIpTable
+from bacbridge.datalink.interface import Datalink
+from bacbridge.datalink.port_values import Array, BdtEntry, Element, Enumerated, FdtEntry, HostAndPort, List, PortValue
+from bacbridge.datalink.registry import links_of, longest_apdu
+from bacbridge.datalink.setup import LinkSetup
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 
-VIRTUAL = "Virtual"
-UNKNOWN, LEARNED, CONFIGURED = 0, 1, 3  # how a network's number is known
-_INSTANCES = {"MS/TP": 1, "BACnet/IP": 2, VIRTUAL: 3}
-_NETWORK_TYPES = {"MS/TP": 2, "BACnet/IP": 5, VIRTUAL: 7}
-_NORMAL, _FOREIGN, _BBMD = range(3)
-_APPLICATION_LEVEL = 2
+VIRTUAL = "Virtual"  # the name of the virtual network's port, beside those of the links
+_VIRTUAL_INSTANCE = 3
+_VIRTUAL_TYPE = 7  # its Network_Type
+_APPLICATION_LEVEL = 2  # of Protocol_Level
+
+# Network_Number_Quality.
+_UNKNOWN = Enumerated(0)
+_LEARNED = Enumerated(1)
+_CONFIGURED = Enumerated(3)
+
+Values = Mapping[str, PortValue]  # by the names of their properties
 
 
-class LinkFacts(NamedTuple):
-    """What only the running link knows."""
+class OpenLink(NamedTuple):
+    """What only the running bridge knows of a link."""
 
-    mac: bytes
-    network: int = 0
-    quality: int = UNKNOWN
-    baud: int = 0
-    mask: bytes = bytes(4)
-    foreign_devices: Sequence[tuple[bytes, int, int]] = ()  # a BBMD's: address, time to live and time remaining
+    link: Datalink
+    learned_network: int = 0  # the number that a router has told of
 
 
 class NetworkPort(Object):
+    """A Network Port object. `values` gives the properties that follow those which every port has alike."""
+
     def __init__(
         self,
-        kind: str,
-        longest: int,
-        facts: Callable[[], LinkFacts],
+        name: str,
+        instance: int,
+        network_type: int,
+        values: Callable[[], Values],
         trunk: TrunkSettings | None = None,
-        ip: BacnetIpTable | None = None,
     ) -> None:
-        mode = _NORMAL if ip is None else _FOREIGN if ip.bbmd else _NORMAL if ip.bbmd_peers is None else _BBMD
-        properties = _table(kind, longest, trunk is not None, mode)
-        super().__init__(object_identifier(NETWORK_PORT, _INSTANCES[kind]), f"{kind} port", (properties, properties))
-        self.facts, self.trunk, self.ip = facts, trunk, ip
+        shape = tuple((key, isinstance(value, Array)) for key, value in values().items())
+        properties = _table(network_type, shape, trunk is not None)
+        super().__init__(object_identifier(NETWORK_PORT, instance), f"{name} port", (properties, properties))
+        self.values = values
+        self.trunk = trunk
 
 
 def ports_of(
-    site: Site, plc: PlcSpec | None, trunk: TrunkSettings | None, running: Mapping[Medium, Callable[[], LinkFacts]]
+    site: Site, plc: PlcSpec | None, trunk: TrunkSettings | None, open_links: Mapping[str, Callable[[], OpenLink]]
 ) -> dict[str, NetworkPort]:
     """A virtual device has one, on the virtual network. The bridge has one for each network that it is on."""
-
-    def facts(medium: Medium, unopened: LinkFacts) -> Callable[[], LinkFacts]:
-        return lambda: running[medium]() if medium in running else unopened
-
     ports = {}
-    if site.mstp and not plc:
-        baud = 0 if site.mstp.baud == "auto" else site.mstp.baud
-        unopened = LinkFacts(bytes((site.mstp.mac,)), *_number(site.mstp.network), baud)
-        ports["MS/TP"] = NetworkPort("MS/TP", apdu.MAX_APDU, facts("MS/TP", unopened), trunk)
-    if site.bacnet_ip and not plc:
-        unopened = LinkFacts(bytes(6), *_number(site.bacnet_ip.network))
-        ports["BACnet/IP"] = NetworkPort("BACnet/IP", apdu.MAX_IP_APDU, facts("BACnet/IP", unopened), ip=site.bacnet_ip)
+    if plc is None:
+        for link in links_of(site):
+            kind = link.kind
+            values = partial(_link_values, link, open_links)
+            settings = trunk if link.adjustable else None
+            ports[link.name] = NetworkPort(link.name, kind.port_instance, kind.network_type, values, settings)
     if network := site.device.virtual_network:
-        instance = site.device.instance if plc is None or plc.device_instance is None else plc.device_instance
-        virtual = LinkFacts(site.device.virtual_mac(instance), network, CONFIGURED)
-        ports[VIRTUAL] = NetworkPort(VIRTUAL, longest_apdu(site), lambda: virtual)
+        instance = site.device.instance
+        if plc and plc.device_instance is not None:
+            instance = plc.device_instance
+        fixed = _common_values(network, _CONFIGURED, site.device.virtual_mac(instance), longest_apdu(site))
+        ports[VIRTUAL] = NetworkPort(VIRTUAL, _VIRTUAL_INSTANCE, _VIRTUAL_TYPE, lambda: fixed)
     return ports
 
 
-def _number(network: int | None) -> tuple[int, int]:
-    return (network, CONFIGURED) if network else (0, UNKNOWN)
+def _link_values(setup: LinkSetup, open_links: Mapping[str, Callable[[], OpenLink]]) -> Values:
+    if setup.name in open_links:
+        link, learned_network = open_links[setup.name]()
+        mac = link.mac
+    else:
+        link = None
+        learned_network = 0
+        mac = setup.fixed_mac or bytes(setup.kind.mac_octets)
+    if setup.network:
+        quality = _CONFIGURED
+    elif learned_network:
+        quality = _LEARNED
+    else:
+        quality = _UNKNOWN
+    common = _common_values(setup.network or learned_network, quality, mac, setup.kind.longest_apdu)
+    return {**common, **setup.port_properties(link)}
 
 
-def _host_and_port(address: str) -> bytes:
-    host, _, port = address.rpartition(":")
-    return tags.enclosed(0, tags.context_octets(1, socket.inet_aton(host))) + tags.context(1, int(port))
-
-
-def _distribution_table(port: NetworkPort) -> bytes:
-    assert port.ip
-    mac = port.facts().mac
-    bbmds = dict.fromkeys((f"{socket.inet_ntoa(mac[:4])}:{int.from_bytes(mac[4:])}", *(port.ip.bbmd_peers or ())))
-    return b"".join(tags.enclosed(0, _host_and_port(each)) + tags.context_octets(1, b"\xff" * 4) for each in bbmds)
-
-
-def _foreign_device_table(port: NetworkPort) -> bytes:
-    return b"".join(
-        tags.context_octets(0, address) + tags.context(1, lifetime) + tags.context(2, remaining)
-        for address, lifetime, remaining in port.facts().foreign_devices
-    )
-
-
-_UNKNOWN_ADDRESS = tags.octets(bytes(4))
-_IP = [
-    Property("ip-address", lambda port: tags.octets(port.facts().mac[:4]), False),
-    Property("bacnet-ip-udp-port", lambda port: tags.unsigned(int.from_bytes(port.facts().mac[4:])), False),
-    Property("ip-subnet-mask", lambda port: tags.octets(port.facts().mask), False),
-    constant("ip-default-gateway", _UNKNOWN_ADDRESS, False),
-    array("ip-dns-server", lambda _: [_UNKNOWN_ADDRESS], False),
-]
-_BY_MODE = {
-    _NORMAL: [],
-    _FOREIGN: [
-        Property("fd-bbmd-address", lambda port: _host_and_port(port.ip.bbmd), False),
-        Property("fd-subscription-lifetime", lambda port: tags.unsigned(port.ip.ttl), False),
-    ],
-    _BBMD: [
-        Property("bbmd-broadcast-distribution-table", _distribution_table, False),
-        constant("bbmd-accept-fd-registrations", tags.boolean(True), False),
-        Property("bbmd-foreign-device-table", _foreign_device_table, False),
-    ],
-}
+def _common_values(network: int, quality: Enumerated, mac: bytes, longest: int) -> Values:
+    return {"network-number": network, "network-number-quality": quality, "mac-address": mac, "apdu-length": longest}
 
 
 @cache
-def _table(kind: str, longest: int, master: bool, mode: int) -> Table:
-    own = [
+def _table(network_type: int, shape: tuple[tuple[str, bool], ...], adjustable: bool) -> Table:
+    """`shape` names each of the port's `values`, and says whether it is an array."""
+    properties = [
         constant("status-flags", FLAGS[0]),
         constant("reliability", tags.enumerated(0)),
         constant("out-of-service", tags.boolean(False)),
-        constant("network-type", tags.enumerated(_NETWORK_TYPES[kind])),
+        constant("network-type", tags.enumerated(network_type)),
         constant("protocol-level", tags.enumerated(_APPLICATION_LEVEL)),
         constant("changes-pending", tags.boolean(False)),
-        Property("network-number", lambda port: tags.unsigned(port.facts().network), False),
-        Property("network-number-quality", lambda port: tags.enumerated(port.facts().quality), False),
-        Property("mac-address", lambda port: tags.octets(port.facts().mac), False),
-        constant("apdu-length", tags.unsigned(longest), False),
     ]
-    if kind == "MS/TP":
-        own.append(Property("link-speed", lambda port: tags.real(port.facts().baud), False))
-    if kind == "BACnet/IP":
-        own += [constant("bacnet-ip-mode", tags.enumerated(mode), False), *_IP, *_BY_MODE[mode]]
-    return table(own + MASTER_PROPERTIES * master)
+    for name, is_array in shape:
+        if is_array:
+            properties.append(array(name, partial(_elements, name), False))
+        else:
+            properties.append(Property(name, partial(_whole, name), False))
+    if adjustable:
+        properties += MASTER_PROPERTIES
+    return table(properties)
+
+
+def _elements(name: str, port: NetworkPort) -> list[bytes]:
+    value = port.values()[name]
+    elements = value.elements if isinstance(value, Array | List) else [value]
+    return [_encode(element) for element in elements]
+
+
+def _whole(name: str, port: NetworkPort) -> bytes:
+    return b"".join(_elements(name, port))
+
+
+def _encode(value: Element) -> bytes:
+    match value:
+        case bool():
+            return tags.boolean(value)
+        case int():
+            return tags.unsigned(value)
+        case float():
+            return tags.real(value)
+        case bytes():
+            return tags.octets(value)
+        case Enumerated(number):
+            return tags.enumerated(number)
+        case HostAndPort(host, port):
+            return tags.enclosed(0, tags.context_octets(1, host)) + tags.context(1, port)
+        case BdtEntry(bbmd, mask):
+            return tags.enclosed(0, _encode(bbmd)) + tags.context_octets(1, mask)
+        case FdtEntry(mac, time_to_live, remaining):
+            return tags.context_octets(0, mac) + tags.context(1, time_to_live) + tags.context(2, remaining)

@@ -2,16 +2,16 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.properties import Property, Write
+from bacbridge.datalink.setup import Adjustable
 from bacbridge.errors import DoesNotFit, NotStored
 from bacbridge.points.state import StateFile
-from bacbridge.site.links import MstpTable
 
 log = logging.getLogger(__name__)
 
@@ -27,26 +27,28 @@ def logged(write: Write, what: str) -> Iterator[None]:
 
 
 class TrunkSettings:
-    """A master's max_master and max_info_frames. `reconfigured` is called when one has been written."""
+    """The links' settings that a client may write. `reconfigured` is called when one has been written."""
 
-    def __init__(self, trunk: MstpTable, state: StateFile, reconfigured: Callable[[], None]) -> None:
-        self._trunk, self._state, self._reconfigured = trunk, state, reconfigured
+    def __init__(
+        self, adjustable: Mapping[str, Adjustable], state: StateFile, reconfigured: Callable[[], None]
+    ) -> None:
+        self._adjustable, self._state, self._reconfigured = adjustable, state, reconfigured
+
+    def in_force(self) -> dict[str, int]:
+        return {key: self.get(key) for key in self._adjustable}
 
     def get(self, key: str) -> int:
-        site_value: int = getattr(self._trunk, key)
+        site_value, allowed = self._adjustable[key]
         stored = self._state.setting(key, site_value)
-        return stored if isinstance(stored, int) and stored in self._allowed(key) else site_value
+        return stored if isinstance(stored, int) and stored in allowed else site_value
 
     async def write(self, key: str, write: Write) -> None:
-        if (value := write.whole_number(tags.UNSIGNED)) not in self._allowed(key):
+        site_value, allowed = self._adjustable[key]
+        if (value := write.whole_number(tags.UNSIGNED)) not in allowed:
             raise Error("property", "value-out-of-range")
         with logged(write, f"{key.title()} = {value}"):
-            await self._state.keep_setting(key, value, getattr(self._trunk, key))
+            await self._state.keep_setting(key, value, site_value)
         self._reconfigured()
-
-    def _allowed(self, key: str) -> range:
-        # With Max_Master below our own address, we would never poll our way round to the others.
-        return range(max(self._trunk.mac, 1), 128) if key == "max_master" else range(1, 256)
 
 
 def _read(key: str, subject: Any) -> bytes:

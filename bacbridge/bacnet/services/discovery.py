@@ -2,7 +2,7 @@
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Reject
-from bacbridge.bacnet.network.npdu import Message, Port
+from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.objects.properties import WILDCARD
 
@@ -21,9 +21,7 @@ def answer(database: Database, port: Port, message: Message, may_initiate: bool)
     except Reject:
         return
     if reply:
-        # On IP a tool on another port, or beyond a BBMD, hears only what is addressed to it.
-        to_all = message.broadcast and message.peer.medium == "MS/TP"
-        port.send(message.peer.neighbours if to_all else message.peer, reply, message.priority)
+        port.send(message.audience, reply, message.priority)
 
 
 def _concerns(reader: tags.TagReader, instance: int) -> bool:

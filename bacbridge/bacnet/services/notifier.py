@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from bacbridge.bacnet.encoding import apdu
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.services.subscription import Subscription
 
 log = logging.getLogger(__name__)
@@ -75,10 +75,10 @@ class _Line:
 
 class Notifier:
     def __init__(self) -> None:
-        self.unheard: set[Peer] = set()  # those that `ask` has asked, and that have sent nothing since
-        self.on_failure: Callable[[Peer], None] = lambda peer: None  # a subscriber has answered no try
+        self.unheard: set[Address] = set()  # those that `ask` has asked, and that have sent nothing since
+        self.on_failure: Callable[[Address], None] = lambda peer: None  # a subscriber has answered no try
         self._loop = asyncio.get_running_loop()
-        self._lines: OrderedDict[tuple[Peer, bool], _Line] = OrderedDict()
+        self._lines: OrderedDict[tuple[Address, bool], _Line] = OrderedDict()
         self._invoke_ids = itertools.cycle(range(256))
         self._timer: asyncio.TimerHandle | None = None
 
@@ -108,7 +108,7 @@ class Notifier:
             if not (line.waiting or line.sent or line.parked):
                 del self._lines[key]
 
-    def heard_from(self, peer: Peer) -> None:
+    def heard_from(self, peer: Address) -> None:
         """A subscriber that did not answer may be back."""
         if self.unheard:
             self.unheard.discard(peer)
@@ -116,7 +116,7 @@ class Notifier:
             line.unpark()
             self._hasten(line)
 
-    def answered(self, peer: Peer, invoke: int) -> None:
+    def answered(self, peer: Address, invoke: int) -> None:
         """An error counts too: sending the same again would not help."""
         line = self._lines.get((peer, True))
         if line and (sent := line.sent) and (invoke == sent.invoke or invoke in sent.outdated):
@@ -161,7 +161,7 @@ class Notifier:
             ready = [key for key in served if not key[1]]
         self._run_at(max(now + PAUSE, min((line.not_before for line in self._lines.values()), default=math.inf)))
 
-    def _serve(self, key: tuple[Peer, bool], now: float) -> bool:
+    def _serve(self, key: tuple[Address, bool], now: float) -> bool:
         """Send this line's next frame, if there is one and the link has room."""
         (peer, confirmed), line = key, self._lines[key]
         retries = apdu.RETRIES if line.given_up_at is None else 0
@@ -178,7 +178,7 @@ class Notifier:
                 del self._lines[key]
             return False
         subscription = line.sent.subscription if line.sent else next(iter(line.waiting))
-        port = subscription.sender.ports.get(peer.medium)
+        port = subscription.sender.ports.get(peer.link_name)
         if port is None or port.backlog >= MAX_BACKLOG:
             return False
         self._lines.move_to_end(key)
@@ -212,7 +212,7 @@ class Notifier:
             return invoke, apdu.confirmed(invoke, apdu.CONFIRMED_NOTIFICATION, subscription.notification(now))
         return invoke, apdu.confirmed(invoke, apdu.CONFIRMED_NOTIFICATION, subscription.tell(now))
 
-    def _give_up(self, peer: Peer, line: _Line, sent: _Sent, now: float) -> None:
+    def _give_up(self, peer: Address, line: _Line, sent: _Sent, now: float) -> None:
         """The notification stays due, so that a subscriber that returns does not keep an old value."""
         if line.given_up_at is None and sent.subscription.terms.confirmed:
             log.warning("%s does not answer COV notifications; trying every %g s", peer, ABSENT_PAUSE)

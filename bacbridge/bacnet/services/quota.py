@@ -1,6 +1,6 @@
 """A limit that clients share, so that no one of them can shut the others out."""
 
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 
 
 class Quota:
@@ -11,7 +11,7 @@ class Quota:
 
     def __init__(self, share: int) -> None:
         self._share = share
-        self._held: dict[Peer, int] = {}
+        self._held: dict[Address, int] = {}
         self.used = 0
 
     @property
@@ -19,18 +19,18 @@ class Quota:
         """Whether more than half of the room is taken."""
         return self.used > self._share
 
-    def held_by(self, client: Peer) -> int:
+    def held_by(self, client: Address) -> int:
         return self._held.get(client, 0)
 
-    def has_room(self, client: Peer, amount: int = 1) -> bool:
+    def has_room(self, client: Address, amount: int = 1) -> bool:
         left_free = 2 * self._share - self.used - amount
         return self.held_by(client) + amount <= left_free
 
-    def take(self, client: Peer, amount: int = 1) -> None:
+    def take(self, client: Address, amount: int = 1) -> None:
         self._held[client] = self.held_by(client) + amount
         self.used += amount
 
-    def give_back(self, client: Peer, amount: int = 1) -> None:
+    def give_back(self, client: Address, amount: int = 1) -> None:
         self._held[client] -= amount
         self.used -= amount
         if not self._held[client]:

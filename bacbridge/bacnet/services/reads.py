@@ -10,7 +10,6 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from bacbridge.bacnet.encoding import apdu, tags
-from bacbridge.bacnet.network.npdu import Medium
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.objects.properties import Object, look_up, reader
 from bacbridge.bacnet.services.plans import Plan, Selection, ValuesPlan, select
@@ -28,26 +27,24 @@ class Reads:
         self._kept: dict[Hashable, Any] = {}
         self._weights: deque[tuple[Hashable, int]] = deque()  # oldest first
         self._weight = 0
-        self.generation = 0  # a plan from an earlier one may name objects that have gone
 
     def forget(self) -> None:
-        self.generation += 1
         self._kept.clear()
         self._weights.clear()
         self._weight = 0
 
-    def plan(self, database: Database, content: bytes, medium: Medium, initiates: bool) -> tuple[AnyPlan, bool]:
-        """For a service and its parameters, and whether they have been seen before. Raises Error or Reject."""
-        key = database, content, medium, initiates
+    def plan(self, database: Database, content: bytes, link_name: str, initiates: bool) -> AnyPlan:
+        """For a service and its parameters. Raises Error or Reject."""
+        key = database, content, link_name, initiates
         plan: AnyPlan | None = self._kept.get(key)
         if plan is not None:
-            return plan, True
+            return plan
         if content[0] == apdu.READ_PROPERTY:
-            plan = _plan_one(database, content[1:], medium, initiates)
+            plan = _plan_one(database, content[1:], link_name, initiates)
         else:
-            plan = ValuesPlan.of(database, content[1:]) or self._plan_many(database, content[1:], medium, initiates)
+            plan = ValuesPlan.of(database, content[1:]) or self._plan_many(database, content[1:], link_name, initiates)
         self._keep(key, plan, plan.weight + len(content) // 64)
-        return plan, False
+        return plan
 
     def _keep(self, key: Hashable, decoded: object, weight: int) -> None:
         """`weight` is roughly its memory, in units of one value's step."""
@@ -59,12 +56,14 @@ class Reads:
             del self._kept[oldest]
             self._weight -= freed
 
-    def _plan_many(self, database: Database, parameters: bytes, medium: Medium, initiates: bool) -> Plan:
+    def _plan_many(self, database: Database, parameters: bytes, link_name: str, initiates: bool) -> Plan:
         entries = []
         subject: Object | None
         for heading, references in _split(parameters):
             identifier = int.from_bytes(heading[1:])
-            if (subject := database.points.get(identifier)) is None and (subject := database.find(identifier, medium)):
+            if (subject := database.points.get(identifier)) is None and (
+                subject := database.find(identifier, link_name)
+            ):
                 heading = tags.context_identifier(0, subject.identifier)
             properties = subject.tables[initiates] if subject else None
             if (selection := self._kept.get(key := (id(properties), references))) is None:
@@ -74,11 +73,11 @@ class Reads:
         return Plan(entries)
 
 
-def _plan_one(database: Database, parameters: bytes, medium: Medium, initiates: bool) -> Plan:
+def _plan_one(database: Database, parameters: bytes, link_name: str, initiates: bool) -> Plan:
     cursor = tags.TagReader(parameters)
     identifier, wanted, index = cursor.identifier(0), cursor.unsigned(1), cursor.optional_unsigned(2)
     cursor.end()
-    subject = database.find(identifier, medium)
+    subject = database.find(identifier, link_name)
     found = look_up(subject.tables[initiates] if subject else None, wanted, index)
     assert subject
     step = tags.context(1, wanted) + tags.context(2, index) + tags.opening(3), reader(found, index)

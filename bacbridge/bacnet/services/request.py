@@ -1,12 +1,10 @@
 """A confirmed request on its way to an answer."""
 
-from collections.abc import Callable
-
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.apdu import COMPLEX_ACK, ERROR, REJECT, SIMPLE_ACK, SIZES, abort, error_type
 from bacbridge.bacnet.encoding.failures import Abort, Error, Reject
-from bacbridge.bacnet.network.npdu import Message, Port
-from bacbridge.datalink.mstp.link import Callback, Received
+from bacbridge.bacnet.network.port import Message, Port
+from bacbridge.datalink.interface import Callback, Received
 
 _SIZE_BY_CODE = (*SIZES, *[SIZES[0]] * (16 - len(SIZES)))  # a reserved code gets the size that every device takes
 
@@ -66,9 +64,6 @@ class ConfirmedRequest:
 
     def answer(self, apdu: bytes, on_sent: Callback = None) -> None:
         self.port.reply(self._received, self.peer, apdu, self.priority, on_sent)
-
-    def expect_repeat(self, answer: Callable[[int], bytes | None]) -> None:
-        self.port.expect_repeat(self._received, answer)
 
     def postpone(self) -> None:
         self.port.postpone(self._received)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from bacbridge.bacnet.encoding import apdu
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.services.notifier import Notifier
 from bacbridge.bacnet.services.subscription import Subscription
 
@@ -38,7 +38,7 @@ class RollCall:
         self.tables: list[Table] = []
         self._notifier = notifier
         self._loop = asyncio.get_running_loop()
-        self._failed: set[Peer] = set()
+        self._failed: set[Address] = set()
         self._expiry: asyncio.TimerHandle | None = None
         self._clearing: asyncio.TimerHandle | None = None
         notifier.on_failure = self._note_failure
@@ -48,7 +48,7 @@ class RollCall:
         if self._clearing:
             self._clearing.cancel()
 
-    def want_room(self, newcomer: Peer) -> None:
+    def want_room(self, newcomer: Address) -> None:
         """`newcomer` has asked for a place in a crowded table."""
         if self._expiry is None:
             self._expiry = self._loop.call_later(HOLDS_FOR, self._forget)
@@ -56,8 +56,8 @@ class RollCall:
         elif self._failed:
             self._clear_soon()
 
-    def _ask_all_but(self, newcomer: Peer) -> None:
-        chosen: dict[Peer, Subscription] = {}
+    def _ask_all_but(self, newcomer: Address) -> None:
+        chosen: dict[Address, Subscription] = {}
         for table in self.tables:
             if not table.is_crowded:
                 continue
@@ -70,7 +70,7 @@ class RollCall:
         for each in chosen.values():
             self._notifier.ask(each)
 
-    def _note_failure(self, peer: Peer) -> None:
+    def _note_failure(self, peer: Address) -> None:
         if peer in self._notifier.unheard:
             self._failed.add(peer)
             self._clear_soon()
@@ -89,7 +89,7 @@ class RollCall:
 
     def _clear(self) -> None:
         self._clearing = None
-        dropped: Counter[Peer] = Counter()
+        dropped: Counter[Address] = Counter()
         for peer, held in self._absentees():
             crowded = {table for table in self.tables if table.is_crowded}
             if not crowded:
@@ -101,11 +101,11 @@ class RollCall:
         if dropped:
             _log_dropped(dropped)
 
-    def _absentees(self) -> list[tuple[Peer, list[tuple[Table, Subscription]]]]:
+    def _absentees(self) -> list[tuple[Address, list[tuple[Table, Subscription]]]]:
         """Those that have failed to answer, with what they hold. The one with most endless subscriptions is first."""
         absent = self._failed & self._notifier.unheard
-        held: dict[Peer, list[tuple[Table, Subscription]]] = {}
-        endless: Counter[Peer] = Counter()
+        held: dict[Address, list[tuple[Table, Subscription]]] = {}
+        endless: Counter[Address] = Counter()
         for table in self.tables:
             for each in table:
                 peer = each.interest.peer
@@ -117,7 +117,7 @@ class RollCall:
         return sorted(held.items(), key=lambda item: endless[item[0]], reverse=True)
 
 
-def _log_dropped(dropped: Counter[Peer]) -> None:
+def _log_dropped(dropped: Counter[Address]) -> None:
     names = ", ".join(str(peer) for peer, _ in dropped.most_common(MAX_NAMED))
     if len(dropped) > MAX_NAMED:
         names += f" and {len(dropped) - MAX_NAMED} more"

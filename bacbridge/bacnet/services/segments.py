@@ -1,6 +1,6 @@
 """Replies that take several APDUs.
 
-We propose a window of one segment: on MS/TP each segment expects a reply, and the trunk would stand idle after
+We propose a window of one segment: on a trunk each segment expects a reply, and the trunk would stand idle after
 any that the client does not acknowledge at once. A client that answers with a wider one waits for that many.
 """
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.encoding.failures import Abort
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.services.quota import Quota
 from bacbridge.bacnet.services.refusals import Refusals
 from bacbridge.bacnet.services.request import ConfirmedRequest
@@ -56,7 +56,7 @@ class Segments:
         self._refusals = refusals
         self._octets = octets
         self._places = Quota(MAX_TRANSFERS)
-        self._transfers: dict[tuple[Peer, int], _Transfer] = {}
+        self._transfers: dict[tuple[Address, int], _Transfer] = {}
 
     def start(self, request: ConfirmedRequest, result: bytes) -> None:
         client = request.peer
@@ -75,9 +75,6 @@ class Segments:
         request.postpone()  # a segment needs the token
         self._send(transfer)
 
-    def __len__(self) -> int:
-        return len(self._transfers)
-
     def takes(self, request: ConfirmedRequest) -> bool:
         """Whether this retries a request whose first segment is out. Another with that id ends the transfer."""
         if not self._transfers or (transfer := self._transfers.get((request.peer, request.invoke))) is None:
@@ -92,7 +89,7 @@ class Segments:
         self._send(transfer)
         return True
 
-    def acknowledged(self, peer: Peer, invoke: int, sequence: int, window: int, negative: bool) -> bool:
+    def acknowledged(self, peer: Address, invoke: int, sequence: int, window: int, negative: bool) -> bool:
         """Whether there is such a transfer. A negative ack also names the last segment that has arrived."""
         transfer = self._transfers.get((peer, invoke))
         if transfer and transfer.sequence <= sequence < transfer.sent:
@@ -100,7 +97,7 @@ class Segments:
             self._send(transfer, again=negative)
         return transfer is not None
 
-    def drop(self, peer: Peer, invoke: int) -> None:
+    def drop(self, peer: Address, invoke: int) -> None:
         if transfer := self._transfers.pop((peer, invoke), None):
             self._places.give_back(peer)
             self._octets.give_back(peer, sum(map(len, transfer.segments)))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Error
-from bacbridge.bacnet.network.npdu import Medium, Peer, Port
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.port import Port
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.objects.point import FAULT_FLAGS, PointObject, RemovedObject
 from bacbridge.bacnet.objects.properties import Read, look_up, property_number, reader
@@ -22,7 +23,7 @@ _PRECISION = 2.0**-23  # of an increment, which may be a REAL whatever the value
 class Sender:
     """The device whose notifications these are."""
 
-    ports: Mapping[Medium, Port]
+    ports: Mapping[str, Port]
     identifier: int = 0
     muted: bool = False  # by DeviceCommunicationControl: its notifications wait
     offline: bool = False  # it has only its last notifications to send
@@ -31,7 +32,7 @@ class Sender:
 class Interest(NamedTuple):
     """Who watches what. A request that names the same renews or cancels the subscription."""
 
-    peer: Peer
+    peer: Address
     process: int
     object: int
     property: int | None = None  # None for SubscribeCOV

@@ -9,7 +9,7 @@ from typing import Any
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.encoding.failures import Error, Reject
-from bacbridge.bacnet.network.npdu import Medium, Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.services import stored
 from bacbridge.bacnet.services.notifier import Notifier
@@ -141,8 +141,8 @@ class Subscriptions:
         subscription.ends = ends
         self._notifier.add(subscription)
 
-    def keep_only(self, media: Collection[Medium]) -> None:
-        self.drop(lambda each: each.interest.peer.medium not in media)
+    def keep_only(self, link_names: Collection[str]) -> None:
+        self.drop(lambda each: each.interest.peer.link_name not in link_names)
 
     def drop(self, unwanted: Callable[[Subscription], bool]) -> None:
         for each in [each for each in self._all.values() if unwanted(each)]:
@@ -169,7 +169,7 @@ class Subscriptions:
         if point.quality is not Quality.WAITING or point.spec.write_only:
             self._notifier.add(subscription)
 
-    def _has_room(self, peer: Peer) -> bool:
+    def _has_room(self, peer: Address) -> bool:
         self._sweep()
         return all(quota.has_room(peer) for quota in self._quotas)
 
@@ -230,7 +230,7 @@ class Subscriptions:
 
 
 @lru_cache(maxsize=64)
-def _shared(peer: Peer) -> Peer:
+def _shared(peer: Address) -> Address:
     """One subscriber may have thousands of subscriptions."""
     return peer
 

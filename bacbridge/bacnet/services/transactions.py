@@ -12,14 +12,13 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from bacbridge.bacnet.encoding.failures import Abort, Error
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.services import writes
 from bacbridge.bacnet.services.order import Place, WriteOrder
 from bacbridge.bacnet.services.quota import Quota
 from bacbridge.bacnet.services.refusals import NOT_A_WRITER, Refusals
 from bacbridge.bacnet.services.request import ConfirmedRequest
 from bacbridge.bacnet.services.writes import Change, Failed, Writes
-from bacbridge.datalink.mstp.timing import T_REPLY_DELAY
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +33,7 @@ _TOO_LATE = (
     "Have it write one value at a time; or raise the PLC's baud rate, or lower its `read_words`."
 )
 
-_Key = tuple[Writes, Peer, int]  # the device, the client and its invoke id
+_Key = tuple[Writes, Address, int]  # the device, the client and its invoke id
 
 
 @dataclass(slots=True)
@@ -54,10 +53,6 @@ class Transactions:
         self._tasks: dict[asyncio.Task[None], set[str]] = {}  # with the PLCs that each writes to
         self._by_plc: defaultdict[str, Quota] = defaultdict(lambda: Quota(MAX_UNDER_WAY))
         self.accepting = True
-
-    def knows(self, device: Writes, peer: Peer, invoke: int) -> bool:
-        key = device, peer, invoke
-        return key in self._under_way or key in self._ended
 
     def supersede(self, device: Writes, request: ConfirmedRequest) -> None:
         """Take every request first. If it reuses a write's invoke id, that write's answer would pass for its own."""
@@ -133,7 +128,7 @@ class Transactions:
             return "too many writes to one PLC are under way", Error("device", "device-busy")
         return None
 
-    def _has_room(self, client: Peer, quota: Quota) -> bool:
+    def _has_room(self, client: Address, quota: Quota) -> bool:
         if len(self._tasks) >= CROWDED and quota.held_by(client) >= RESERVE:
             return False
         return quota.has_room(client)
@@ -163,7 +158,8 @@ class Transactions:
             write.request.ignore()
             return
         _answer(write, answer)
-        if not request.port.initiates and write.request is request and write.ended - arrived > T_REPLY_DELAY:
+        was_slow = write.ended - arrived > request.peer.kind.reply_within
+        if was_slow and not request.port.initiates and write.request is request:
             log.warning(_TOO_LATE, request.peer, 1000 * (write.ended - arrived))
 
 

@@ -188,7 +188,7 @@ class Writes:
         log.warning("write by %s: %s failed: %s", request.peer, self.name(change), error)
 
     def _find(self, request: ConfirmedRequest, change: Change) -> tuple[Object | None, Property]:
-        subject = self._database.find(change.object, request.peer.medium)
+        subject = self._database.find(change.object, request.peer.link_name)
         found = look_up(subject.tables[request.port.initiates] if subject else None, change.property, change.element)
         out_of_service = isinstance(subject, PointObject) and subject.point.out_of_service
         if not found.writable or (found.only_out_of_service and not out_of_service):

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import os
 import socket
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -12,11 +11,12 @@ from typing import Annotated, TypeVar
 import typer
 from pydantic import ValidationError
 
-from bacbridge.bacnet.client.addresses import parse_instance, parse_peer
+from bacbridge.bacnet.client.addresses import parse_instance
 from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.network.ip import sockets
-from bacbridge.bacnet.network.ip.link import IpSettings
-from bacbridge.bacnet.network.npdu import Peer, socket_address
+from bacbridge.bacnet.network.address import Address
+from bacbridge.datalink.ip import sockets
+from bacbridge.datalink.ip.address import socket_address
+from bacbridge.datalink.ip.link import IpSettings
 from bacbridge.datalink.mstp.autobaud import RATES
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import BadInput, PortError
@@ -24,7 +24,7 @@ from bacbridge.site.links import STANDARD_PORT, BacnetIpTable
 
 T = TypeVar("T")
 
-Address = Annotated[
+DeviceArgument = Annotated[
     str, typer.Argument(metavar="DEVICE", help="Its IP address[:port], with --port its MAC, or such as device:2005.")
 ]
 Subject = Annotated[str, typer.Argument(metavar="OBJECT", help="Its name, or such as AV20, analog-input:1 or device.")]
@@ -69,25 +69,25 @@ class Way:
     def searches(self) -> bool:
         return bool(self.trunk or self.interface or self.bbmd or self.via)
 
-    def peer(self, address: str) -> Peer:
-        peer = parse_peer("MS/TP" if self.trunk else "BACnet/IP", address)
-        if self.trunk and self.trunk.mac == peer.station:
+    def peer(self, address: str) -> Address:
+        peer = Address.parse(LinkSettings.link_name if self.trunk else IpSettings.link_name, address)
+        if self.trunk and peer.station == bytes((self.trunk.mac,)):
             raise BadInput(f"--mac {self.trunk.mac} is the device's own address. Give one that no station has.")
         return peer
 
-    def router(self) -> Peer | None:
+    def router(self) -> Address | None:
         return self.peer(self.via) if self.via else None
 
-    def run(self, work: Callable[[Client], Awaitable[T]], toward: Peer | None = None) -> T:
+    def run(self, work: Callable[[Client], Awaitable[T]], toward: Address | None = None) -> T:
         async def session() -> T:
             async with Client(local) as client:
                 return await work(client)
 
-        local = present(self.trunk) if self.trunk else self._on_ip(toward or self.router())
+        local = self.trunk or self._on_ip(toward or self.router())
         logging.getLogger("bacbridge").setLevel(logging.WARNING)
         return asyncio.run(session())
 
-    def with_device(self, device: str, work: Callable[[Client, Peer], Awaitable[T]]) -> T:
+    def with_device(self, device: str, work: Callable[[Client, Address], Awaitable[T]]) -> T:
         instance, router = parse_instance(device), self.router()
         if instance is None:
             peer = self.peer(device)
@@ -104,7 +104,7 @@ class Way:
 
         return self.run(find_and_work)
 
-    def _on_ip(self, toward: Peer | None) -> IpSettings:
+    def _on_ip(self, toward: Address | None) -> IpSettings:
         bbmd = self.peer(self.bbmd) if self.bbmd else None
         first = bbmd or toward
         local, udp_port = (
@@ -124,14 +124,7 @@ def _interface(text: str | None) -> tuple[str, int]:
     )
 
 
-def present(trunk: LinkSettings) -> LinkSettings:
-    """The link would wait for a missing port for ever."""
-    if not os.path.exists(trunk.port):
-        raise PortError(f"{trunk.port}: there is no such port. Plug the adapter in, and look in /dev/serial/by-id.")
-    return trunk
-
-
-def _facing(peer: Peer) -> str:
+def _facing(peer: Address) -> str:
     """Our address on the way to a device. Connecting sends nothing, and refuses a broadcast address."""
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         try:

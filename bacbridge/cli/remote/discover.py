@@ -11,7 +11,7 @@ import typer
 from bacbridge.bacnet.client.addresses import parse_instance
 from bacbridge.bacnet.client.client import Client, Found
 from bacbridge.bacnet.client.notation import show
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.objects.properties import WILDCARD
 from bacbridge.cli.remote.access import WHERE, Baud, Bbmd, Interface, Mac, SerialPort, Via, Way, trunk_settings
 from bacbridge.errors import BadInput, DeviceError, NoReply
@@ -51,7 +51,7 @@ def discover(
             print(f"warning: {count} addresses answer as device {instance}. {cure}", file=sys.stderr)
 
 
-async def _identify(client: Client, peer: Peer) -> str:
+async def _identify(client: Client, peer: Address) -> str:
     identifier = await client.read(peer, "device", "object-identifier")
     if not isinstance(identifier, tuple) or not isinstance(identifier[-1], int):
         raise DeviceError(f"{peer} gives {show(identifier)} as its identifier, which is none.")

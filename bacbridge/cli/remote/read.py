@@ -9,12 +9,12 @@ from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.names import object_named
 from bacbridge.bacnet.client.notation import parse_property, show
 from bacbridge.bacnet.client.requester import Declined
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.objects.properties import property_number
 from bacbridge.cli.remote.access import (
-    Address,
     Baud,
     Bbmd,
+    DeviceArgument,
     Interface,
     Mac,
     SerialPort,
@@ -27,7 +27,7 @@ from bacbridge.errors import BadInput, DeviceError
 
 
 def read(
-    device: Address,
+    device: DeviceArgument,
     subject: Subject,
     name: Annotated[str, typer.Argument(metavar="[PROPERTY]", help="Its name or number, or all.")] = "present-value",
     index: Annotated[
@@ -46,7 +46,7 @@ def read(
     if several and index is not None:
         raise BadInput(f'--index picks an element of one array. Name the array instead of "{name}".')
 
-    async def read_one(client: Client, peer: Peer, found: str) -> None:
+    async def read_one(client: Client, peer: Address, found: str) -> None:
         # A stale value must not pass for a good one, even if the fault ends or begins between our requests.
         judged = wanted == property_number("present-value")
         fault = judged and await _fault(client, peer, found)
@@ -54,13 +54,13 @@ def read(
         if judged and (fault := fault or await _fault(client, peer, found)):
             raise DeviceError(f"{subject}: this value is not to be trusted; its reliability is {fault}.")
 
-    async def read_several(client: Client, peer: Peer, found: str) -> None:
+    async def read_several(client: Client, peer: Address, found: str) -> None:
         (results,) = await client.read_many(peer, [found], name)
         if results and all(isinstance(value, Declined) for value in results.values()):
             raise next(iter(results.values()))
         sys.stdout.writelines(f"{each}: {_text(value)}\n" for each, value in results.items())
 
-    async def work(client: Client, peer: Peer) -> None:
+    async def work(client: Client, peer: Address) -> None:
         await (read_several if several else read_one)(client, peer, await object_named(client, peer, subject))
 
     Way(trunk_settings(port, mac, baud), interface, bbmd, via).with_device(device, work)
@@ -70,7 +70,7 @@ def _text(value: Any) -> str:
     return f"({value.reason})" if isinstance(value, Declined) else show(value)
 
 
-async def _fault(client: Client, peer: Peer, subject: str) -> str:
+async def _fault(client: Client, peer: Address, subject: str) -> str:
     try:
         reliability = await client.read(peer, subject, "reliability")
     except Declined:  # the property is optional

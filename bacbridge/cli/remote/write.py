@@ -7,11 +7,11 @@ import typer
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.names import is_object, may_be_state, object_named, state_number
 from bacbridge.bacnet.client.notation import encode, parse_object, parse_property
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.cli.remote.access import (
-    Address,
     Baud,
     Bbmd,
+    DeviceArgument,
     Interface,
     Mac,
     SerialPort,
@@ -23,7 +23,7 @@ from bacbridge.cli.remote.access import (
 
 
 def write(
-    device: Address,
+    device: DeviceArgument,
     subject: Subject,
     value: Annotated[str, typer.Argument(metavar="VALUE", help="A number, a state's text, active, inactive or null.")],
     name: Annotated[str, typer.Option("--property", metavar="NAME", help="What to write.")] = "present-value",
@@ -40,7 +40,7 @@ def write(
     if is_object(subject) and not may_be_state(subject, name, value):
         encode(parse_object(subject), wanted, value)  # a mistake is found before we join a trunk
 
-    async def work(client: Client, peer: Peer) -> None:
+    async def work(client: Client, peer: Address) -> None:
         found = await object_named(client, peer, subject)
         state = await state_number(client, peer, found, value) if may_be_state(found, name, value) else value
         await client.write(peer, found, state, priority, name)

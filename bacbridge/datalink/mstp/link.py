@@ -13,18 +13,16 @@ from dataclasses import astuple, replace
 from time import monotonic
 from typing import Any
 
+from bacbridge.datalink.interface import Callback, Datalink, Received, Sender
 from bacbridge.datalink.mstp.frame import BROADCAST, MAX_DATA
 from bacbridge.datalink.mstp.process import messages
 from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
-from bacbridge.datalink.mstp.queues.pending import Callback, Pending
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.datalink.mstp.queues.pending import Pending
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.datalink.mstp.status import FrameRecord, LinkStatus
 from bacbridge.datalink.mstp.watch import RECENT, Record, is_routine
 from bacbridge.errors import PortError
 from bacbridge.ports import adapters
-
-__all__ = ["Callback", "Link", "Received"]
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +35,15 @@ CLOSE_WITHIN = 3.0
 REQUEST_LIFETIME = 2.0
 
 
-class Link:
-    """Starts the link process, restarts it if it dies or hangs, and carries NPDUs both ways."""
+class Link(Datalink):
+    """An MS/TP station. It starts the link process, restarts it if it dies or hangs, and carries NPDUs both ways."""
 
-    def __init__(self, settings: LinkSettings, on_npdu: Callable[[Received], None]) -> None:
+    def __init__(
+        self, settings: LinkSettings, on_npdu: Callable[[Received], None], on_ready: Callable[[], None] = lambda: None
+    ) -> None:
         self.settings = settings
         self._on_npdu = on_npdu
+        self._on_ready = on_ready
         self._process: subprocess.Popen[bytes] | None = None
         self._socket: socket.socket | None = None
         self._buffer = memoryview(bytearray(messages.MAX_SIZE))
@@ -66,6 +67,7 @@ class Link:
         if self._unusable:
             await self.close()
             raise PortError(self._unusable)
+        self._on_ready()
 
     async def close(self) -> None:
         """Send the replies already handed over, pass the token on, and end the process."""
@@ -85,24 +87,23 @@ class Link:
     def reply(self, received: Received, npdu: bytes, on_sent: Callback = None) -> None:
         """Answer at once if the asker still waits, else with the next token; a slave has none."""
         number = next(self._pending.numbers)
-        order = (messages.REPLY, self._ticket(received), number, received.source, bytes(npdu))
+        order = (messages.REPLY, self._ticket(received), number, received.source[0], bytes(npdu))
         if 0 < len(npdu) <= MAX_DATA and len(self._pending.replies) < 2 * MAX_QUEUED and self._tell(*order):
             self._pending.replies[number] = on_sent
         else:
             self.no_reply(received)
 
-    def no_reply(self, received: Received) -> None:
-        """Nothing will be sent, so a master says Reply Postponed. Else the asker holds the trunk until its timeout."""
-        self.postpone(received)
-
     def postpone(self, received: Received) -> None:
-        """Free the trunk now, because the answer will be slow. A slave cannot, and waits for as long as it may."""
+        """Say Reply Postponed, or the asker would hold the trunk until its timeout.
+
+        A slave cannot, and waits for an answer for as long as it may.
+        """
         if not self.settings.slave and (ticket := self._ticket(received)):
             self._tell(messages.POSTPONE, ticket)
 
     def send(
         self,
-        destination: int,
+        destination: bytes,
         npdu: bytes,
         expecting_reply: bool = False,
         on_undelivered: Callback = None,
@@ -116,10 +117,11 @@ class Link:
         """
         if self.settings.slave or len(self._pending.queued) >= MAX_QUEUED:
             return False
-        if not (0 < len(npdu) <= MAX_DATA and 0 <= destination <= BROADCAST):
+        if not (0 < len(npdu) <= MAX_DATA and len(destination) <= 1):
             return False
         number = next(self._pending.numbers)
-        if taken := self._tell(messages.SEND, number, destination, bytes(npdu), bool(expecting_reply), perishable):
+        order = (messages.SEND, number, _station(destination), bytes(npdu), bool(expecting_reply), perishable)
+        if taken := self._tell(*order):
             self._pending.queued[number] = owner, on_undelivered
         return taken
 
@@ -128,7 +130,7 @@ class Link:
         if numbers := {number for number, (whose, _) in self._pending.queued.items() if whose is owner}:
             self._tell(messages.WITHDRAW, numbers)
 
-    def forward(self, destination: int, npdu: bytes, expecting_reply: bool, sender: int, lifetime: float) -> bool:
+    def forward(self, destination: bytes, npdu: bytes, expecting_reply: bool, sender: Sender, lifetime: float) -> bool:
         """Queue a frame from another network, to leave within `lifetime` or never. False if there is no room."""
         pending, frame = self._pending, (sender, destination, npdu)
         if self.settings.slave or not (0 < len(npdu) <= MAX_DATA and pending.has_room_for(sender)):
@@ -136,11 +138,12 @@ class Link:
         if pending.holds(frame):  # a retry of what has not left yet
             return True
         number, not_after = next(pending.numbers), monotonic() + lifetime
-        if taken := self._tell(messages.FORWARD, number, destination, npdu, expecting_reply, sender, not_after):
+        order = (messages.FORWARD, number, _station(destination), npdu, expecting_reply, sender.name, not_after)
+        if taken := self._tell(*order):
             pending.forward(number, frame)
         return taken
 
-    def waiting(self, sender: int) -> int:
+    def waiting(self, sender: Sender) -> int:
         """How many of this sender's frames from `forward` wait for the token."""
         return self._pending.by_sender[sender]
 
@@ -152,6 +155,11 @@ class Link:
     def backlog(self) -> int:
         """How many frames from `send` wait for the token."""
         return len(self._pending.queued)
+
+    @property
+    def can_be_answered(self) -> bool:
+        """A new master may poll every address for its successor, and nobody else can speak until it has one."""
+        return self.status().counters["tokens_received"] > 1
 
     def configure(self, *, max_master: int | None = None, max_info_frames: int | None = None) -> None:
         old = self.settings
@@ -250,7 +258,8 @@ class Link:
             if (waited := monotonic() - came_at) > REQUEST_LIFETIME and ticket:
                 self._earlier_counts["frames_dropped"] += 1
             else:
-                self._on_npdu(Received(station, npdu, ticket != 0, broadcast, (self._generation, ticket), waited))
+                mac = bytes((station,))
+                self._on_npdu(Received(mac, npdu, ticket != 0, broadcast, (self._generation, ticket), waited))
         elif kind == messages.OUTCOMES:
             self._settle(*details)
         elif kind == messages.REPORT:
@@ -276,3 +285,8 @@ class Link:
             log.info("%s: the MS/TP link process is running again", self.settings.port)
         self._restarting = False
         self._settled.set()
+
+
+def _station(mac: bytes) -> int:
+    """A MAC as a frame carries it."""
+    return mac[0] if mac else BROADCAST

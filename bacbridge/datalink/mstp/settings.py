@@ -1,10 +1,13 @@
 """What the link needs to know, as plain data."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
 class LinkSettings:
+    link_name: ClassVar[str] = "MS/TP"
+
     port: str
     mac: int
     baud: int | None  # None is auto

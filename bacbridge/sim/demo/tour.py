@@ -59,7 +59,7 @@ class Tour:
     async def _discover(self) -> str:
         found, name = await self._controller.discover()
         points = len(self._controller.rows)
-        return f'Who-Is found device {found.instance}, "{name}", at MAC {found.peer.station}, with {points} points'
+        return f'Who-Is found device {found.instance}, "{name}", at MAC {found.peer.station_text}, with {points} points'
 
     async def _watch(self) -> str:
         await self._controller.refresh()

@@ -10,11 +10,13 @@ from bacbridge.bacnet.client import notation
 from bacbridge.bacnet.client.names import object_named
 from bacbridge.bacnet.client.notation import parse_object, parse_property
 from bacbridge.bacnet.client.requester import Declined
-from bacbridge.datalink.mstp.link import Received
-from bacbridge.datalink.mstp.status import LinkStatus
+from bacbridge.datalink.interface import Received
+from bacbridge.datalink.mstp.kind import Mstp
+from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import BadInput, DeviceError, NoReply
 from tests.support.bacnet.device import AV1, AV2, Link, real, tight
 from tests.support.clock import on_fake_clock
+from tests.support.macs import mac
 
 
 @pytest.fixture
@@ -22,7 +24,9 @@ def client(monkeypatch):
     """Its link answers the nth frame with the APDUs in `script[n]`, in which ID stands for the invoke id."""
 
     class Scripted(Link):
-        def __init__(self, settings, on_npdu):
+        can_be_answered = True
+
+        def __init__(self, on_npdu):
             super().__init__()
             self.on_npdu, self.script = on_npdu, []
 
@@ -30,13 +34,13 @@ def client(monkeypatch):
             self.invoke = npdu[4] if expecting_reply else self.invoke
             for apdu in self.script.pop(0) if self.script else ():
                 octets = bytes.fromhex("0100" + apdu.replace("ID", f"{self.invoke:02x}"))
-                asyncio.get_running_loop().call_soon(self.on_npdu, Received(1, octets, False, False))
+                asyncio.get_running_loop().call_soon(self.on_npdu, Received(mac(1), octets, False, False))
             return super().send(destination, npdu, expecting_reply)
 
-    monkeypatch.setattr(module, "Link", Scripted)
+    monkeypatch.setattr(Mstp, "open", lambda kind, settings, on_npdu, on_ready, wait: Scripted(on_npdu))
 
     def make(*script):
-        made = module.Client(None)
+        made = module.Client(LinkSettings("unused", 0, None))
         made.link.script = list(script)
         return made, made.peer(1)
 
@@ -140,17 +144,19 @@ def test_any_property_of_any_object_is_written_or_refused_and_can_be_shown(kind,
 
 
 def hear(made, npdu, source=1, after=0.1):
-    asyncio.get_running_loop().call_later(after, made.link.on_npdu, Received(source, bytes.fromhex(npdu), False, False))
+    asyncio.get_running_loop().call_later(
+        after, made.link.on_npdu, Received(mac(source), bytes.fromhex(npdu), False, False)
+    )
 
 
 @on_fake_clock
 async def test_a_device_is_found_behind_a_router_unless_two_claim_its_instance(client):
     made, _ = client()
-    made.link.invoke, made.link.status = 0, lambda: LinkStatus("", counters={"tokens_received": 2})
+    made.link.invoke = 0
     i_am = "0108 004d030007d5 1000 c4020007d5 2201e0 9101 2100"
     hear(made, i_am, after=4)
     peer = await made.find(2005)
-    assert (peer.station, peer.network) == (1, 77)
+    assert (peer.station, peer.network) == (mac(1), 77)
     assert made.link.sent == [(255, bytes.fromhex("0120 ffff00 ff 1008 0a07d5 1a07d5"))] * 2
     hear(made, "0180 03 01 004d")
     with pytest.raises(NoReply, match="the router knows no way to that network"):

@@ -6,7 +6,6 @@ import logging
 import pytest
 
 from bacbridge.bacnet.network.duplicates import MAX_DUPLICATES
-from bacbridge.bacnet.network.npdu import ip_station
 from tests.support.bacnet.network import FROM_LAPTOP, LAPTOP, TRUNK, Rig
 from tests.support.clock import on_fake_clock
 
@@ -52,7 +51,7 @@ async def test_our_own_i_am_brought_back_by_another_router_or_a_bbmd_is_none():
     rig.from_ip(f"0108 000a0103 {i_am(1234)}")
     rig.from_ip(f"0108 004d030007d5 {i_am(2005)}")
     rig.ip.mac = bytes.fromhex("00000000bac0")
-    rig.from_ip(f"0100 {i_am(1234)}", ip_station("127.0.0.1", 47808), relay=LAPTOP)
+    rig.from_ip(f"0100 {i_am(1234)}", 0x7F000001_BAC0, relay=LAPTOP)
     assert found(rig) == []
 
 

@@ -12,9 +12,10 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.network.ip import link
-from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
 from bacbridge.bacnet.server import Server
+from bacbridge.datalink.interface import BROADCAST
+from bacbridge.datalink.ip import link
+from bacbridge.datalink.ip.link import IpLink, IpSettings
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.site.links import BacnetIpTable
@@ -132,7 +133,7 @@ async def test_all_ones_is_heard_and_an_interface_s_new_address_is_followed(tmp_
         tool.setblocking(False)
         async with bridge(tmp_path, near, 1) as server:
             ip("address flush dev lab0", "address add 192.0.2.99/24 dev lab0")
-            await until(lambda: server.devices.link_facts["BACnet/IP"]().mac == bytes.fromhex("c0000263bac0"))
+            await until(lambda: server.devices.open_links["BACnet/IP"]().link.mac == bytes.fromhex("c0000263bac0"))
             tool.sendto(bytes.fromhex("810b000801001008"), ("255.255.255.255", 47808))
             answer, sender = await asyncio.wait_for(asyncio.get_running_loop().sock_recvfrom(tool, 99), 30)
     assert (answer[6:8], sender) == (b"\x10\x00", ("192.0.2.99", 47808))
@@ -145,7 +146,7 @@ async def test_on_every_address_our_own_broadcasts_are_not_heard_back(subnets):
         links.append(IpLink(IpSettings("0.0.0.0/0:47808"), inbox.append if links else print))
         await links[-1].start()
     for each, npdu in zip(reversed(links), (b"ours", b"theirs"), strict=True):
-        each.send(255, npdu)
+        each.send(BROADCAST, npdu)
     await until(lambda: inbox)
     for each in links:
         await each.close()

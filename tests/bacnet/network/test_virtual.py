@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from tests.support.bacnet.network import IP, LAPTOP, READ, TRUNK, Device, Rig
 from tests.support.clock import on_fake_clock
 
@@ -20,7 +20,7 @@ async def test_a_device_answers_from_its_own_address_whatever_others_come(number
     rig.from_trunk(f"0124 004d030007d6 ff {READ}")
     rig.sent(ip=[(LAPTOP, f"0109 {METER} 20070c")], trunk=[(7, f"0128 00050109 {METER} ff 20070c")])
     assert (rig.trunk.settled, rig.own.heard, rig.virtual[2001].heard) == (["reply", "postponed"], [], [])
-    assert rig.virtual[2005].ports[TRUNK].longest_reply(Peer(TRUNK, 7, bytes(21))) == 501 - 3 - 21 - 6
+    assert rig.virtual[2005].ports[TRUNK].longest_reply(Address(TRUNK, b"\x07", bytes(21))) == 501 - 3 - 21 - 6
 
 
 @pytest.mark.parametrize(
@@ -73,8 +73,8 @@ async def test_a_silenced_device_takes_back_only_its_own_frames():
     rig.trunk.held = True
     first, second = (device.ports[TRUNK] for device in rig.virtual.values())
     for port in first, second:
-        port.send(Peer(TRUNK, 7), b"\x10\x02")
-        port.send(Peer(TRUNK, 7), b"\x10\x00")
+        port.send(Address(TRUNK, b"\x07"), b"\x10\x02")
+        port.send(Address(TRUNK, b"\x07"), b"\x10\x00")
     first.withdraw()
     await asyncio.sleep(1)
     assert (rig.trunk.queued[0], rig.trunk.backlog, rig.trunk.out[2:]) == (second, 1, [(7, "0108004d030000021000")])

@@ -2,16 +2,17 @@ import asyncio
 
 import pytest
 
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.writers import Writers
 from tests.support.bacnet.network import FROM_LAPTOP, IP, LAPTOP, READ, STRANGER, TRUNK, WRITE, Rig
 from tests.support.clock import on_fake_clock
+from tests.support.macs import mac
 
 FROM_STRANGER = "0001 06 7f000006bac0"
 
 
 @pytest.mark.parametrize(
-    ("listed", "medium", "station", "route", "allowed"),
+    ("listed", "link_name", "station", "route", "allowed"),
     [
         (None, IP, STRANGER, "", True),
         ([], IP, LAPTOP, "", False),
@@ -32,8 +33,8 @@ FROM_STRANGER = "0001 06 7f000006bac0"
         (["127.0.0.5/32", "2.26.43.60/32"], IP, LAPTOP, "0005 06 021a2b3c4d5e", True),
     ],
 )
-def test_who_may_write(listed, medium, station, route, allowed):
-    assert Writers(listed).allow(Peer(medium, station, bytes.fromhex(route))) is allowed
+def test_who_may_write(listed, link_name, station, route, allowed):
+    assert Writers(listed).allow(Address(link_name, mac(station), bytes.fromhex(route))) is allowed
 
 
 @pytest.mark.parametrize(

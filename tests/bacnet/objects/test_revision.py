@@ -4,8 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from bacbridge.bacnet.network.npdu import Port
-from bacbridge.bacnet.objects.network_port import LEARNED, LinkFacts
+from bacbridge.bacnet.network.port import Port
+from bacbridge.bacnet.objects.network_port import OpenLink
+from bacbridge.datalink.ip.link import IpLink, IpSettings
+from bacbridge.datalink.mstp.link import Link
+from bacbridge.datalink.mstp.settings import LinkSettings
+from bacbridge.datalink.port_values import FdtEntry
 from bacbridge.site.links import BacnetIpTable
 from tests.support.bacnet.device import AV1, AV2, AV3, CURRENT, POINTS, US, Device, oid, real, text
 from tests.support.clock import on_fake_clock
@@ -36,7 +40,8 @@ async def test_the_rules_are_those_of_the_revision_claimed(tmp_path, revision, b
 @on_fake_clock
 async def test_the_trunk_s_port_shows_the_running_link_and_shares_the_device_s_settings(tmp_path):
     device = Device(tmp_path, [point_table("AV1", "D0", name="MS/TP port")], CURRENT, baud="auto")
-    device.devices.link_facts["MS/TP"] = lambda: LinkFacts(b"\x03", 12, LEARNED, 38400)
+    link = Link(LinkSettings("unused", 3, 38400), print)
+    device.devices.open_links["MS/TP"] = lambda: OpenLink(link, learned_network=12)
     shown = device.read_several(ANY_PORT)
     names = "object-identifier", "network-type", "network-number", "network-number-quality", "link-speed", "apdu-length"
     assert [str(shown[name]) for name in names] == ["network-port,1", "mstp", "12", "learned", "38400.0", "480"]
@@ -52,7 +57,9 @@ async def test_the_ip_port_shows_its_mode_and_tables(tmp_path):
         return device.read_several(IP_PORT)
 
     device, mac = Device(tmp_path, device=CURRENT), bytes.fromhex("7f000001bac0")
-    device.devices.link_facts["BACnet/IP"] = lambda: LinkFacts(mac, mask=b"\xff\0\0\0", foreign_devices=[(mac, 60, 7)])
+    link = IpLink(IpSettings("127.0.0.1/8:47808"), print)
+    link.layer.foreign_devices = lambda: [FdtEntry(mac, 60, 7)]
+    device.devices.open_links["BACnet/IP"] = lambda: OpenLink(link)
     plain, foreign, bbmd = shown(), shown(bbmd="127.0.0.9:47809", ttl=90), shown(bbmd_peers=["127.0.0.9"])
     assert [str(each["bacnet-ip-mode"]) for each in (plain, foreign, bbmd)] == ["normal", "foreign", "bbmd"]
     assert (plain["ip-address"], plain["bacnet-ip-udp-port"], plain["ip-subnet-mask"][0]) == (mac[:4], 47808, 255)

@@ -91,7 +91,7 @@ async def test_a_silenced_slave_releases_the_trunk_without_reply_postponed(tmp_p
 @on_fake_clock
 async def test_a_client_that_is_no_writer_may_only_read_and_subscribe_and_cannot_fill_the_log(tmp_path, caplog):
     device = await Device.polled(tmp_path)
-    device.app.ports["MS/TP"].may_write = lambda peer: peer.station == 99
+    device.app.ports["MS/TP"].may_write = lambda peer: peer.station == bytes((99,))
     many = await device.ask_and_wait(f"10 0c{AV1} 1e 0951 2e 11 2f 1f")
     assert many == tight(f"5010 0e 9102 9128 0f 1e 0c{AV1} 1951 1f")
     assert [device.ask("11 1901"), device.ask("14 0901")] == ["50119105911d", "50149105911d"]
@@ -111,7 +111,7 @@ async def test_a_client_that_is_no_writer_may_only_read_and_subscribe_and_cannot
 @on_fake_clock
 async def test_only_a_writers_request_shows_that_the_bms_is_alive(tmp_path):
     device = await Device.polled(tmp_path)
-    device.app.ports["MS/TP"].may_write = lambda peer: peer.station == 99
+    device.app.ports["MS/TP"].may_write = lambda peer: peer.station == bytes((99,))
     before = device.table.last_request
     assert (device.read(AV1), await device.write(AV1, real(1))) == (real(21.5), "500f91029128")
     assert device.table.last_request == before

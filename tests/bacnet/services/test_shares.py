@@ -34,7 +34,7 @@ async def answer_for(client, sources, seconds):
 
 
 def subscribers(client):
-    return {each.interest.peer.station for each in client.app.subscriptions}
+    return {each.interest.peer.station[0] for each in client.app.subscriptions}
 
 
 @pytest.fixture
@@ -128,7 +128,7 @@ async def test_a_client_that_acknowledges_no_segment_leaves_room(tmp_path, ports
         assert device.ask(OBJECT_LIST, header="0273", source=120, invoke=n) is None
         device.feed(f"0100 70{n:02x}00", source=120)
         await asyncio.sleep(0.25)
-    assert len(device.app._segments) < 2 * segments.MAX_TRANSFERS
+    assert len(device.app._segments._transfers) < 2 * segments.MAX_TRANSFERS
 
 
 @on_fake_clock
@@ -138,7 +138,7 @@ async def test_a_client_that_floods_a_plc_with_writes_leaves_room(tmp_path):
     assert client.ask(WRITE, source=2) is None
     await client.devices.finish_writes()
     answers = zip(client.link.answered, client.link.replies, strict=True)
-    assert [reply[2] for request, reply in answers if request.source == 2] == [0x20]
+    assert [reply[2] for request, reply in answers if request.source == b"\x02"] == [0x20]
 
 
 @on_fake_clock

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from bacbridge.datalink.interface import Sender
 from bacbridge.datalink.mstp.frame import DATA_EXPECTING_REPLY, DATA_NOT_EXPECTING_REPLY, TOKEN
 from bacbridge.datalink.mstp.queues.outbox import Outbox
 from bacbridge.datalink.mstp.queues.outgoing import Outgoing
@@ -59,19 +60,20 @@ def test_a_flood_leaves_the_trunk_half_of_its_time(destinations, expecting_reply
 
 def test_one_sender_leaves_room_for_the_others():
     pending, taken = Pending(), []
-    for sender in range(3):
+    for sender in map(Sender, "abc"):
         while pending.has_room_for(sender):
             pending.forward(next(pending.numbers), (sender, 0, b"note"))
         taken.append(pending.by_sender[sender])
-    assert (taken, pending.holds((2, 0, b"note"))) == ([64, 32, 16], True)
+    assert (taken, pending.holds((Sender("c"), 0, b"note"))) == ([64, 32, 16], True)
     for number in pending.all():
         pending.settle(number, False)
-    assert (pending.by_sender, pending.holds((2, 0, b"note"))) == ({}, False)
+    assert (pending.by_sender, pending.holds((Sender("c"), 0, b"note"))) == ({}, False)
 
 
 def test_many_senders_leave_room_for_the_router_s_own():
     pending = Pending()
-    for sender in [*range(1000), *[-1] * 10]:
+    router = Sender("router", has_reserve=True)
+    for sender in [Sender(str(number)) for number in range(1000)] + [router] * 10:
         if pending.has_room_for(sender):
             pending.forward(next(pending.numbers), (sender, 0, b"note"))
-    assert (len(pending.all()), pending.by_sender[-1]) == (132, 4)
+    assert (len(pending.all()), pending.by_sender[router]) == (132, 4)

@@ -12,14 +12,16 @@ from pathlib import Path
 import pytest
 import rusty_bacnet
 
+from bacbridge.datalink.interface import Received
 from bacbridge.datalink.mstp import link as link_module
 from bacbridge.datalink.mstp.frame import DATA_EXPECTING_REPLY, POLL_FOR_MASTER, REPLY_POSTPONED, TOKEN, encode
-from bacbridge.datalink.mstp.link import Link, Received
+from bacbridge.datalink.mstp.link import Link
 from bacbridge.datalink.mstp.process import messages
 from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import PortError
 from bacbridge.sim.trunk import VirtualTrunk
+from tests.support.macs import mac
 from tests.support.mstp.live import spoken, station
 from tests.support.waiting import until
 
@@ -36,9 +38,11 @@ def answer(received):
     return ANSWER if received.expecting_reply else None
 
 
-async def exchange(asker, mac):
+async def exchange(asker, number):
     asker.inbox.clear()
-    await until(lambda: asker.inbox, meanwhile=lambda: asker.backlog or asker.send(mac, ASK, expecting_reply=True))
+    await until(
+        lambda: asker.inbox, meanwhile=lambda: asker.backlog or asker.send(mac(number), ASK, expecting_reply=True)
+    )
     assert asker.inbox[0].npdu == ANSWER
 
 
@@ -47,8 +51,8 @@ async def test_two_links_talk_through_an_echoing_batching_adapter():
         async with station(trunk.ports[0], 0) as them, station(trunk.ports[1], 3, answer=answer) as us:
             await exchange(them, 3)
             first = us.inbox[0]
-            assert (first.source, first.npdu, first.expecting_reply, first.broadcast) == (0, ASK, True, False)
-            await until(lambda: any(got.broadcast for got in them.inbox), meanwhile=lambda: us.send(255, b"all"))
+            assert (first.source, first.npdu, first.expecting_reply, first.broadcast) == (mac(0), ASK, True, False)
+            await until(lambda: any(got.broadcast for got in them.inbox), meanwhile=lambda: us.send(mac(255), b"all"))
             await until(lambda: us.status().ring == (0, 3) and us.status().loop_time and not us.backlog)
             status = us.status()
             assert (status.up, status.state, status.baud, status.warnings) == (True, "in the ring", 76800, ())
@@ -59,20 +63,20 @@ async def test_two_links_talk_through_an_echoing_batching_adapter():
 async def test_closing_delivers_a_postponed_reply(trunk):
     async with station(trunk.ports[0], 0) as them, station(trunk.ports[1], 3) as us:
         await until(lambda: spoken(trunk, 3, TOKEN))
-        await until(lambda: spoken(trunk, 3, REPLY_POSTPONED), meanwhile=lambda: them.send(3, ASK, True))
+        await until(lambda: spoken(trunk, 3, REPLY_POSTPONED), meanwhile=lambda: them.send(mac(3), ASK, True))
         sent = []
         us.reply(us.inbox[0], ANSWER, lambda: sent.append(True))
         await us.close()
         await asyncio.sleep(0)
         await until(lambda: ANSWER in [frame.data for frame in spoken(trunk, 3)])
-        assert (sent, us.status().state, us.send(0, b"late")) == ([True], "closed", False)
+        assert (sent, us.status().state, us.send(mac(0), b"late")) == ([True], "closed", False)
 
 
 @pytest.mark.parametrize("drop", [Link.no_reply, lambda link, received: link.reply(received, bytes(502))])
 async def test_a_master_postpones_a_request_that_gets_no_answer(drop):
     link, told = Link(LinkSettings("unused", 3, 76800), print), []
     link._tell = lambda *order: told.append(order)
-    drop(link, Received(0, ASK, True, False, (0, 7)))
+    drop(link, Received(mac(0), ASK, True, False, (0, 7)))
     assert told == [(messages.POSTPONE, 7)]
 
 
@@ -89,15 +93,15 @@ async def test_a_slave_gives_up_a_reply_that_came_too_late(trunk):
         us.reply(us.inbox[-1], ANSWER, lambda: sent.append("died"))
         us._process.kill()
         await until(lambda: not us._pending.replies)
-        assert (sent, spoken(trunk, 200), us.send(0, b"unasked")) == ([], [], False)
+        assert (sent, spoken(trunk, 200), us.send(mac(0), b"unasked")) == ([], [], False)
 
 
 async def test_a_frame_that_is_withdrawn_or_dies_with_the_process_is_reported(tmp_path):
     async with station(str(tmp_path / "missing"), 3) as us:
         lost = []
-        us.send(0, b"note", on_undelivered=lambda: lost.append("withdrawn"))
+        us.send(mac(0), b"note", on_undelivered=lambda: lost.append("withdrawn"))
         us.withdraw()
-        us.send(0, b"note", on_undelivered=lambda: lost.append("died"))
+        us.send(mac(0), b"note", on_undelivered=lambda: lost.append("died"))
         await until(lambda: lost)
         assert (lost, us.backlog) == (["withdrawn"], 1)
         us._process.kill()
@@ -108,8 +112,8 @@ async def test_a_perishable_frame_does_not_wait_for_an_unplugged_port(trunk):
     trunk.unplug(0)
     async with station(trunk.ports[0], 0) as us:
         lost = []
-        us.send(255, b"keeps")
-        us.send(255, b"value", on_undelivered=lambda: lost.append(True), perishable=True)
+        us.send(mac(255), b"keeps")
+        us.send(mac(255), b"value", on_undelivered=lambda: lost.append(True), perishable=True)
         await until(lambda: lost)
         trunk.replug(0)
         await until(lambda: spoken(trunk, 0, 6) and not us.backlog)
@@ -138,7 +142,7 @@ async def test_a_missing_or_unplugged_port_is_waited_for(trunk, caplog):
     async with station(trunk.ports[0], 0) as them, station(trunk.ports[1], 3, answer=answer) as us:
         assert (us.status().up, us.status().state) == (False, "waiting for the port")
         assert "no such port" in us.status().warnings[0]
-        assert [us.send(255, b"note") for _ in range(MAX_QUEUED + 1)] == [True] * MAX_QUEUED + [False]
+        assert [us.send(mac(255), b"note") for _ in range(MAX_QUEUED + 1)] == [True] * MAX_QUEUED + [False]
         trunk.replug(1)
         await until(lambda: not us.backlog and len(spoken(trunk, 3, 6)) == MAX_QUEUED)
         await until(lambda: spoken(trunk, 3)[-1].kind == TOKEN)
@@ -148,7 +152,7 @@ async def test_a_missing_or_unplugged_port_is_waited_for(trunk, caplog):
         them.inbox.clear()
         await until(
             lambda: ANSWER in [got.npdu for got in them.inbox],
-            meanwhile=lambda: them.backlog or them.send(3, ASK, True),
+            meanwhile=lambda: them.backlog or them.send(mac(3), ASK, True),
         )
     assert (caplog.text.count("Trying again"), caplog.text.count("open again")) == (2, 2)
 
@@ -190,8 +194,10 @@ async def test_a_request_that_outlived_a_stall_of_the_main_process_is_not_carrie
 
 async def test_what_cannot_be_a_frame_is_refused(trunk):
     async with station(trunk.ports[0], 3) as us:
-        us.reply(Received(0, ASK, True, False), bytes(502))
-        assert not any([us._pending.replies, us.send(0, bytes(502)), us.send(0, b""), us.send(256, b"x")])
+        us.reply(Received(mac(0), ASK, True, False), bytes(502))
+        assert not any(
+            [us._pending.replies, us.send(mac(0), bytes(502)), us.send(mac(0), b""), us.send(b"\x01\x00", b"x")]
+        )
 
 
 PARENT = """

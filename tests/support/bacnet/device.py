@@ -10,12 +10,14 @@ from bacpypes3.vendor import get_vendor_info
 
 from bacbridge.bacnet.device.devices import Devices
 from bacbridge.bacnet.encoding import tags
-from bacbridge.bacnet.network.npdu import Port, unwrap
-from bacbridge.datalink.mstp.link import Received
+from bacbridge.bacnet.network.non_router import unwrap
+from bacbridge.bacnet.network.port import Port
+from bacbridge.datalink.interface import Received
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.site.links import MstpTable
 from bacbridge.values.objects import OBJECT_TYPES
+from tests.support.macs import mac, number_of
 from tests.support.plc.wire import Rig
 from tests.support.sites import plc_table, point_table, site_of
 
@@ -100,7 +102,7 @@ class Link:
     def send(self, destination, npdu, expecting_reply=False, on_undelivered=None, *, perishable=False):
         assert bool(npdu[1] & 4) == expecting_reply
         self.perishable.append(perishable)
-        self.sent.append((destination, npdu))
+        self.sent.append((number_of(destination), npdu))
         if self.held:
             self.queued.append((self.sent[-1], on_undelivered))
         return True
@@ -131,7 +133,7 @@ class Client:
 
     def feed(self, npdu, source=0, broadcast=False, waited=0.0):
         octets = bytes.fromhex(npdu) if isinstance(npdu, str) else npdu
-        received = Received(source, octets, not broadcast, broadcast, waited=waited)
+        received = Received(mac(source), octets, not broadcast, broadcast, waited=waited)
         if message := unwrap("MS/TP", received):
             self.app.deliver(self.app.ports["MS/TP"], received, message)
         else:

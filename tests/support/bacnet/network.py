@@ -3,14 +3,15 @@
 import asyncio
 from dataclasses import replace
 
-from bacbridge.bacnet.network.npdu import Peer, ip_station
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.router import Router
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.datalink.interface import Received, Sender
 from bacbridge.site.links import BacnetIpTable, MstpTable
+from tests.support.macs import mac, number_of
 from tests.support.sites import site_of
 
 IP, TRUNK = "BACnet/IP", "MS/TP"
-LAPTOP, STRANGER = ip_station("127.0.0.5", 47808), ip_station("127.0.0.6", 47808)
+LAPTOP, STRANGER = 0x7F000005_BAC0, 0x7F000006_BAC0
 FROM_LAPTOP = "0001 06 7f000005bac0"  # its route, on network 1
 READ, WRITE = "0005 07 0c 0c00800001 1955", "0005 07 0f 0c00800001 1955 3e 4400000000 3f"
 
@@ -28,7 +29,7 @@ class Link:
 
     def reply(self, received, npdu, on_sent=None):
         self.settled.append("reply")
-        self.out.append((received.source, npdu.hex()))
+        self.out.append((number_of(received.source), npdu.hex()))
 
     def no_reply(self, received):
         self.settled.append("none")
@@ -37,7 +38,7 @@ class Link:
         self.settled.append("postponed")
 
     def send(self, destination, npdu, expecting_reply=False, on_undelivered=None, *, perishable=False, owner=None):
-        self.out.append((destination, npdu.hex()))
+        self.out.append((number_of(destination), npdu.hex()))
         self.queued += [owner] * self.held
         return True
 
@@ -53,7 +54,7 @@ class Link:
 
     @property
     def backlog(self):
-        return sum(not isinstance(each, int) for each in self.queued)
+        return sum(not isinstance(each, Sender) for each in self.queued)
 
     def take(self):
         out, self.out = self.out, []
@@ -74,10 +75,10 @@ class Device:
             verdict = b"\x20" if port.may_write(message.peer) else b"\x50"
             port.reply(received, message.peer, verdict + message.apdu[2:4], message.priority)
         elif message.apdu[:2] == b"\x10\x08":
-            port.send(message.peer.neighbours if message.peer.medium == TRUNK else message.peer, self.i_am)
+            port.send(message.peer.neighbours if message.peer.link_name == TRUNK else message.peer, self.i_am)
 
-    def announce(self, medium):
-        self.ports[medium].send(Peer.everyone(medium), self.i_am)
+    def announce(self, link_name):
+        self.ports[link_name].send(Address.everyone(link_name), self.i_am)
 
 
 class Rig:
@@ -89,8 +90,8 @@ class Rig:
         self.own, self.virtual = Device(1234), {instance: Device(instance) for instance in instances}
         self.router, self._site = Router(asyncio.get_running_loop().time), site_of()
         self.load(**keys)
-        for medium, link in self.links.items():
-            self.router.attach(medium, link)
+        for link_name, link in self.links.items():
+            self.router.attach(link_name, link)
 
     def load(self, trunk=10, ip=1, virtual=77, macs=None, writers=None, octets=3):
         device = {"instance": 1234, "virtual_network": virtual, "virtual_mac_octets": octets}
@@ -102,12 +103,15 @@ class Rig:
         )
         self.router.load(site, self.own, self.virtual)
 
-    def from_ip(self, npdu, source=LAPTOP, broadcast=False, **more):
-        self.router.receive(IP, Received(source, bytes.fromhex(npdu), False, broadcast, **more))
+    def from_ip(self, npdu, source=LAPTOP, broadcast=False, relay=None, waited=0.0, other_subnet=False):
+        received = Received(mac(source), bytes.fromhex(npdu), False, broadcast, waited=waited)
+        received.relay = relay and mac(relay)
+        received.hears_broadcasts = broadcast and not other_subnet
+        self.router.receive(IP, received)
 
     def from_trunk(self, npdu, source=7, broadcast=False):
         octets = bytes.fromhex(npdu)
-        self.router.receive(TRUNK, Received(source, octets, bool(octets[1] & 4) and not broadcast, broadcast))
+        self.router.receive(TRUNK, Received(mac(source), octets, bool(octets[1] & 4) and not broadcast, broadcast))
 
     def sent(self, ip=(), trunk=()):
         """Asserts what each link has sent since the last call, as (station, NPDU)."""

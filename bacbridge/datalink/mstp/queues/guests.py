@@ -14,11 +14,11 @@ class Guests:
     """Senders take turns, so one that floods delays only itself. The main process bounds how many frames wait."""
 
     def __init__(self) -> None:
-        self.queues: dict[int, deque[Outgoing]] = {}  # by sender, next in turn first
+        self.queues: dict[str, deque[Outgoing]] = {}  # by sender, next in turn first
         self._resume_at = -inf
         self._absent_until: dict[int, float] = {}
 
-    def queue(self, sender: int) -> deque[Outgoing]:
+    def queue(self, sender: str) -> deque[Outgoing]:
         return self.queues.setdefault(sender, deque())
 
     def ready(self, now: float) -> bool:

@@ -3,9 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
+from bacbridge.datalink.interface import FRAME_LIFETIME, PERISHABLE_LIFETIME
+
 REPLY_LIFETIME = 10.0  # by then the client has given up, and may use the invoke id again
-FRAME_LIFETIME = 30.0
-PERISHABLE_LIFETIME = 5.0  # a frame with values in it, which would pass for present ones whenever it arrived
 
 
 class Outgoing(NamedTuple):
@@ -16,7 +16,7 @@ class Outgoing(NamedTuple):
     is_reply: bool
     queued_at: float
     perishable: bool = False
-    sender: int | None = None  # for a frame from another network
+    sender: str | None = None  # its name, for a frame from another network
     not_after: float = inf
 
     def is_too_old(self, now: float, ahead: float) -> bool:

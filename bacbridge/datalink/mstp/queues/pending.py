@@ -2,14 +2,11 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable
 
+from bacbridge.datalink.interface import RESERVED_PLACES, Callback, Sender
 from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
 
 MAX_FORWARDED = 2 * MAX_QUEUED
-RESERVED = 4  # further places for each sender with a negative number, of which the router has a few
-
-Callback = Callable[[], None] | None
 
 
 class Pending:
@@ -19,17 +16,19 @@ class Pending:
         self.numbers = itertools.count()
         self.replies: dict[int, Callback] = {}  # called if it is sent
         self.queued: dict[int, tuple[object, Callback]] = {}  # its owner, and what is called if it is not sent
-        self._forwarded: dict[int, tuple[int, int, bytes]] = {}  # sender, destination and NPDU
-        self.by_sender: Counter[int] = Counter()
+        self._forwarded: dict[int, tuple[Sender, bytes, bytes]] = {}  # sender, destination and NPDU
+        self.by_sender: Counter[Sender] = Counter()
 
-    def has_room_for(self, sender: int) -> bool:
+    def has_room_for(self, sender: Sender) -> bool:
         """No sender gets more places than are left free, so a flood from one leaves room for the others."""
-        return self.by_sender[sender] < max(MAX_FORWARDED - len(self._forwarded), RESERVED if sender < 0 else 0)
+        free = MAX_FORWARDED - len(self._forwarded)
+        reserve = RESERVED_PLACES if sender.has_reserve else 0
+        return self.by_sender[sender] < max(free, reserve)
 
-    def holds(self, frame: tuple[int, int, bytes]) -> bool:
+    def holds(self, frame: tuple[Sender, bytes, bytes]) -> bool:
         return frame in self._forwarded.values()
 
-    def forward(self, number: int, frame: tuple[int, int, bytes]) -> None:
+    def forward(self, number: int, frame: tuple[Sender, bytes, bytes]) -> None:
         self._forwarded[number] = frame
         self.by_sender[frame[0]] += 1
 

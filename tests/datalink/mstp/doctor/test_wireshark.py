@@ -7,6 +7,7 @@ from bacbridge.datalink.mstp import frame as kinds
 from bacbridge.datalink.mstp.status import FrameRecord
 from bacbridge.sim.trunk import VirtualTrunk
 from tests.support.command import running
+from tests.support.macs import mac
 from tests.support.mstp.live import needs_tshark, station, to_pcap, tshark
 from tests.support.plc.wire import Slave, on_pty
 from tests.support.sites import plc_table, point_table
@@ -71,7 +72,7 @@ async def ask(us, destination, request, ends):
     """Send, again if need be, until an APDU that `ends` the matter has come."""
     us.inbox.clear()
     for _ in range(10):
-        us.send(destination, bytes.fromhex(request), expecting_reply=destination != kinds.BROADCAST)
+        us.send(mac(destination), bytes.fromhex(request), expecting_reply=destination != kinds.BROADCAST)
         with contextlib.suppress(TimeoutError):
             return await until(lambda: any(ends(apdu_of(received.npdu)) for received in us.inbox), seconds=3)
     raise AssertionError(f"no answer to {request}")

@@ -5,9 +5,9 @@ import logging
 from collections.abc import Callable
 from math import inf
 
-from bacbridge.bacnet.network.ip import bvll
-from bacbridge.bacnet.network.ip.bvll import Broadcast, Normal, Transmit, datagram
-from bacbridge.bacnet.network.npdu import Peer
+from bacbridge.datalink.ip import bvll
+from bacbridge.datalink.ip.address import format_mac
+from bacbridge.datalink.ip.bvll import Broadcast, Normal, Transmit, datagram
 
 log = logging.getLogger(__name__)
 
@@ -17,10 +17,10 @@ LOST_RETRY_EVERY = 10.0
 
 
 class Foreign(Normal):
-    def __init__(self, transmit: Transmit, own: int, bbmd: int, ttl: int) -> None:
+    def __init__(self, transmit: Transmit, own: bytes, bbmd: bytes, ttl: int) -> None:
         super().__init__(transmit)
         self._own, self._bbmd, self._ttl = own, bbmd, ttl
-        self._name = Peer("BACnet/IP", bbmd).station_text
+        self._name = format_mac(bbmd)
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._tries, self._registered, self._forgotten_at = 0, False, -inf
@@ -38,13 +38,13 @@ class Foreign(Normal):
         if self._timer:
             self._timer.cancel()
         if self._registered:
-            self._transmit(self._bbmd, datagram(bvll.DELETE_FDT_ENTRY, self._own.to_bytes(6)))
+            self._transmit(self._bbmd, datagram(bvll.DELETE_FDT_ENTRY, self._own))
 
     def broadcast(self, npdu: bytes) -> None:
         if self._registered:
             self._transmit(self._bbmd, datagram(bvll.DISTRIBUTE, npdu))
 
-    def hear(self, function: int, body: bytes, sender: int, to_all: bool) -> Broadcast | None:
+    def hear(self, function: int, body: bytes, sender: bytes, to_all: bool) -> Broadcast | None:
         if function == bvll.RESULT and sender == self._bbmd and len(body) == 2:
             self._answered(int.from_bytes(body))
         return super().hear(function, body, sender, to_all)

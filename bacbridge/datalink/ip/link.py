@@ -11,16 +11,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Interface
 from time import monotonic, time
+from typing import ClassVar
 
-from bacbridge.bacnet.network.ip import sockets
-from bacbridge.bacnet.network.ip.bvll import BACNET_IP, HEADER, UNICAST, Normal
-from bacbridge.bacnet.network.ip.foreign import Foreign
-from bacbridge.bacnet.network.ip.repeats import Repeats
-from bacbridge.bacnet.network.npdu import ip_station, is_ip_station, socket_address
 from bacbridge.config.fields import endpoint
-from bacbridge.datalink.mstp.frame import BROADCAST
-from bacbridge.datalink.mstp.queues.pending import Callback
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.datalink.interface import BROADCAST, Callback, Datalink, Received
+from bacbridge.datalink.ip import sockets
+from bacbridge.datalink.ip.address import ANY_HOST, host_of, is_station, mac_of, port_of, socket_address
+from bacbridge.datalink.ip.bvll import BACNET_IP, HEADER, UNICAST, Normal
+from bacbridge.datalink.ip.foreign import Foreign
 from bacbridge.errors import PortError
 
 log = logging.getLogger(__name__)
@@ -36,6 +34,8 @@ _NOTES = socket.CMSG_SPACE(_TIMEVAL.size)
 class IpSettings:
     """As in [bacnet_ip]. A client may listen on port 0, and say where its broadcasts go."""
 
+    link_name: ClassVar[str] = "BACnet/IP"
+
     address: str
     bbmd: str | None = None
     ttl: int = 60
@@ -44,14 +44,12 @@ class IpSettings:
 
 
 @lru_cache(maxsize=256)
-def _station(sender: tuple[str, int]) -> int | None:
-    return station if is_ip_station(station := ip_station(*sender)) else None
+def _station(sender: tuple[str, int]) -> bytes | None:
+    return station if is_station(station := mac_of(*sender)) else None
 
 
-class IpLink:
+class IpLink(Datalink):
     """`on_ready` is called whenever broadcasts have begun to get out: at a new address, or through a BBMD."""
-
-    backlog = 0
 
     def __init__(
         self,
@@ -65,19 +63,22 @@ class IpLink:
         self._host, _, port = settings.address.partition(":")
         self._port, self._broadcast_port = int(port), settings.broadcast_port or int(port)
         self.interface = IPv4Interface("0.0.0.0/0" if sockets.is_name(self._host) else self._host)
-        self._own, self._confined = ip_station(str(self.interface.ip), self._port), False
+        self._own, self._confined = mac_of(str(self.interface.ip), self._port), False
         self._sockets: list[socket.socket] = []
         self._timer: asyncio.TimerHandle | None = None
         self.layer = Normal(self._transmit)
-        self.repeats = Repeats()
 
     @property
     def mac(self) -> bytes:
-        return self._own.to_bytes(6)
+        return self._own
 
     @property
     def listening(self) -> bool:
         return bool(self._sockets)
+
+    @property
+    def why_not_ready(self) -> str:
+        return f"the BBMD at {self._settings.bbmd} has not registered us. Check that it takes foreign devices."
 
     async def start(self) -> None:
         """Raises PortError if the port is taken. An address that the computer does not have yet is waited for."""
@@ -98,25 +99,9 @@ class IpLink:
             self._timer.cancel()
         self._unbind()
 
-    def reply(self, received: Received, npdu: bytes, on_sent: Callback = None) -> None:
-        if self._transmit(received.source, HEADER.pack(BACNET_IP, UNICAST, len(npdu) + 4) + npdu) and on_sent:
-            on_sent()
-
-    def no_reply(self, received: Received) -> None:
-        """Nobody waits on an IP network."""
-
-    def postpone(self, received: Received) -> None:
-        """Nobody waits on an IP network."""
-
-    def withdraw(self, owner: object = None) -> None:
-        """Nothing waits to be sent."""
-
-    def waiting(self, sender: int) -> int:
-        return 0
-
     def send(
         self,
-        destination: int,
+        destination: bytes,
         npdu: bytes,
         expecting_reply: bool = False,
         on_undelivered: Callback = None,
@@ -130,9 +115,6 @@ class IpLink:
         if self._sockets:
             self.layer.broadcast(npdu)
         return bool(self._sockets)
-
-    def forward(self, destination: int, npdu: bytes, expecting_reply: bool, sender: int, lifetime: float) -> bool:
-        return self.send(destination, npdu)
 
     def _follow_later(self) -> None:
         if not self._sockets or sockets.is_name(self._host):
@@ -150,7 +132,7 @@ class IpLink:
     def _bind(self, interface: IPv4Interface) -> None:
         self._sockets = sockets.open_all(interface, self._port, self._broadcast_port)
         self.interface, self._confined = interface, interface.ip.is_loopback
-        self._own = ip_station(*self._sockets[0].getsockname())
+        self._own = mac_of(*self._sockets[0].getsockname())
         for each in self._sockets:
             to_all = each is not self._sockets[0]
             to_all_ones = each.getsockname()[0] == sockets.ALL_ONES
@@ -161,12 +143,12 @@ class IpLink:
     def _new_layer(self) -> Normal:
         settings = self._settings
         if settings.bbmd:
-            return Foreign(self._transmit, self._own, ip_station(*endpoint(settings.bbmd)), settings.ttl)
+            return Foreign(self._transmit, self._own, mac_of(*endpoint(settings.bbmd)), settings.ttl)
         if settings.bbmd_peers is None:
             return Normal(self._transmit)
-        from bacbridge.bacnet.network.ip.bbmd import Bbmd  # most sites do without
+        from bacbridge.datalink.ip.bbmd import Bbmd  # most sites do without
 
-        return Bbmd(self._transmit, self._own, [ip_station(*endpoint(peer)) for peer in settings.bbmd_peers])
+        return Bbmd(self._transmit, self._own, [mac_of(*endpoint(peer)) for peer in settings.bbmd_peers])
 
     def _unbind(self) -> None:
         self.layer.close()
@@ -174,7 +156,7 @@ class IpLink:
             asyncio.get_running_loop().remove_reader(self._sockets[-1])
             self._sockets.pop().close()
 
-    def _transmit(self, station: int, datagram: bytes) -> bool:
+    def _transmit(self, station: bytes, datagram: bytes) -> bool:
         if not self._sockets:
             return False
         if station != BROADCAST:
@@ -202,12 +184,9 @@ class IpLink:
                 octets, notes, _, sender = source.recvmsg(_LONGEST_DATAGRAM, _NOTES)
             except OSError:
                 return
-            if to_all_ones and not self._is_neighbour(sender):
-                pass  # what is sent to all ones also arrives from the computer's other networks
-            elif to_all or (answer := self.repeats.answer(sender, octets)) is None:
+            # What is sent to all ones also arrives from the computer's other networks.
+            if not to_all_ones or self._is_neighbour(sender):
                 self._take(octets, notes, sender, to_all)
-            else:
-                self._send(answer, sender)
             if monotonic() > until:
                 return
 
@@ -226,8 +205,10 @@ class IpLink:
             seconds, microseconds = _TIMEVAL.unpack(notes[0][2])
             waited = max(0.0, time() - seconds - microseconds / 1e6)
         if function == UNICAST:
-            self._on_npdu(Received(station, octets[4:], False, to_all, (0, 0), waited, None, other_subnet))
-        elif sender[1] == self._own and sockets.is_local(sender[0]):
+            hears = to_all and not other_subnet and port_of(station) == port_of(self._own)
+            self._on_npdu(Received(station, octets[4:], False, to_all, (0, 0), waited, None, hears))
+        elif host_of(self._own) == ANY_HOST and sender[1] == port_of(self._own) and sockets.is_local(sender[0]):
             return  # on 0.0.0.0, where our address is only a port, our own broadcasts come back from another
         elif (heard := self.layer.hear(function, octets[4:], station, to_all)) and heard.origin != self._own:
-            self._on_npdu(Received(heard.origin, heard.npdu, False, True, (0, 0), waited, heard.relay, other_subnet))
+            hears = not other_subnet and port_of(heard.origin) == port_of(self._own)
+            self._on_npdu(Received(heard.origin, heard.npdu, False, True, (0, 0), waited, heard.relay, hears))

@@ -8,10 +8,11 @@ from bacpypes3 import comm, pdu
 from bacpypes3.ipv4.bvll import BVLLCodec
 from bacpypes3.ipv4.service import BIPBBMD
 
-from bacbridge.bacnet.network.ip import bvll
-from bacbridge.bacnet.network.ip.bvll import Broadcast, Normal, Transmit, datagram
-from bacbridge.bacnet.network.npdu import ip_station, socket_address
-from bacbridge.datalink.mstp.frame import BROADCAST
+from bacbridge.datalink.interface import BROADCAST
+from bacbridge.datalink.ip import bvll
+from bacbridge.datalink.ip.address import mac_of, socket_address
+from bacbridge.datalink.ip.bvll import Broadcast, Normal, Transmit, datagram
+from bacbridge.datalink.port_values import FdtEntry
 
 MAX_FOREIGN_DEVICES = 128  # the table still fits one datagram
 GRACE = 30  # seconds beyond a registration's time to live
@@ -41,11 +42,11 @@ class _Socket(comm.Server):  # type: ignore[misc]
 
     async def indication(self, outgoing: Any) -> None:
         to = outgoing.pduDestination
-        station = BROADCAST if isinstance(to, pdu.LocalBroadcast) else ip_station(*to.addrTuple)
+        station = BROADCAST if isinstance(to, pdu.LocalBroadcast) else mac_of(*to.addrTuple)
         self._transmit(station, bytes(outgoing.pduData))
 
 
-def _address(station: int) -> Any:
+def _address(station: bytes) -> Any:
     return pdu.IPv4Address("{}/32:{}".format(*socket_address(station)))
 
 
@@ -58,7 +59,7 @@ def _run_now(layers: Coroutine[Any, Any, None]) -> None:
 class Bbmd(Normal):
     """Each peer is sent broadcasts directly, and repeats them on its own subnet: two-hop distribution."""
 
-    def __init__(self, transmit: Transmit, own: int, peers: Collection[int]) -> None:
+    def __init__(self, transmit: Transmit, own: bytes, peers: Collection[bytes]) -> None:
         super().__init__(transmit)
         self._peers, self._tables, self._socket = set(peers) - {own}, _Tables(_address(own)), _Socket(transmit)
         for station in (own, *peers):
@@ -68,20 +69,22 @@ class Bbmd(Normal):
     def close(self) -> None:
         self._tables._fdt_clock_handle.cancel()
 
-    def foreign_devices(self) -> list[tuple[bytes, int, int]]:
-        return [(bytes(entry.fdAddress.addrAddr), entry.fdTTL, entry.fdRemain) for entry in self._tables.bbmdFDT]
+    def foreign_devices(self) -> list[FdtEntry]:
+        return [
+            FdtEntry(bytes(entry.fdAddress.addrAddr), entry.fdTTL, entry.fdRemain) for entry in self._tables.bbmdFDT
+        ]
 
     def broadcast(self, npdu: bytes) -> None:
         _run_now(self._tables.indication(pdu.PDU(npdu, destination=pdu.LocalBroadcast())))
 
-    def hear(self, function: int, body: bytes, sender: int, to_all: bool) -> Broadcast | None:
+    def hear(self, function: int, body: bytes, sender: bytes, to_all: bool) -> Broadcast | None:
         if not self._is_in_order(function, body, sender, to_all):
             return super().hear(function, body, sender, to_all)
         to = pdu.LocalBroadcast() if to_all else self._tables.bbmdAddress
         _run_now(self._socket.response(pdu.PDU(datagram(function, body), source=_address(sender), destination=to)))
         return Broadcast(sender, body) if function == bvll.DISTRIBUTE else self._carried(function, body, sender)
 
-    def _is_in_order(self, function: int, body: bytes, sender: int, to_all: bool) -> bool:
+    def _is_in_order(self, function: int, body: bytes, sender: bytes, to_all: bool) -> bool:
         """What is not gets the answer of a device that is no BBMD, and goes no further."""
         if function == bvll.ORIGINAL_BROADCAST:
             return to_all
@@ -92,5 +95,5 @@ class Bbmd(Normal):
         if function == bvll.DISTRIBUTE:
             return self._tables.entry(_address(sender)) is not None
         if function == bvll.DELETE_FDT_ENTRY:
-            return body == sender.to_bytes(6)
+            return body == sender
         return (function, len(body)) in ((bvll.REGISTER, 2), (bvll.READ_BDT, 0), (bvll.READ_FDT, 0))

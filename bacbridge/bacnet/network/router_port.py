@@ -1,33 +1,38 @@
 """A link as the router sees it, and as each of our devices does."""
 
-import socket
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from math import inf
-from typing import Protocol
 
 from bacbridge.bacnet.encoding import apdu
-from bacbridge.bacnet.network.ip.link import IpLink
-from bacbridge.bacnet.network.ip.repeats import Answer
-from bacbridge.bacnet.network.ip.sockets import is_local
-from bacbridge.bacnet.network.npdu import Datalink, Medium, Npdu, Peer, Port, is_ip_station
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.npdu import Npdu
 from bacbridge.bacnet.network.pacer import Pacer
+from bacbridge.bacnet.network.port import Port
 from bacbridge.bacnet.network.writers import Writers
-from bacbridge.datalink.mstp.frame import BROADCAST, MAX_DATA
-from bacbridge.datalink.mstp.queues.outgoing import FRAME_LIFETIME, PERISHABLE_LIFETIME
-from bacbridge.datalink.mstp.queues.pending import RESERVED, Callback
-from bacbridge.datalink.mstp.received import Received
+from bacbridge.datalink.interface import (
+    BROADCAST,
+    FRAME_LIFETIME,
+    PERISHABLE_LIFETIME,
+    RESERVED_PLACES,
+    Callback,
+    Datalink,
+    Received,
+    Sender,
+)
+from bacbridge.datalink.registry import kind_named
 
-LONGEST_IP_NPDU = 1497
 MAX_BACKLOG = 16  # beyond it the bridge's own I-Am is not sent, so that a storm of Who-Is cannot fill the link's queue
-ANNOUNCEMENTS_AT_ONCE = RESERVED  # so that no flood can take their places
+ANNOUNCEMENTS_AT_ONCE = RESERVED_PLACES  # so that no flood can take their places
 # Each Who-Is on the trunk draws an I-Am from every station.
 MAX_REPEATS, REPEATS_WITHIN = 3, 2.0
 MAX_ASKERS, ASKER_LISTENS = 8, 10.0
 
 # Those who take turns on the trunk, beside each IP host.
-VIRTUAL_DEVICES, ROUTER, QUESTIONS, OTHER_BROADCASTS = range(-4, 0)
+VIRTUAL_DEVICES, ROUTER, QUESTIONS, OTHER_BROADCASTS = (
+    Sender(name, has_reserve=True) for name in ("virtual devices", "router", "questions", "other broadcasts")
+)
 
 _ANSWERS = apdu.unconfirmed(apdu.I_AM, b""), apdu.unconfirmed(apdu.I_HAVE, b"")
 _QUESTIONS = apdu.unconfirmed(apdu.WHO_IS, b""), apdu.unconfirmed(apdu.WHO_HAS, b"")
@@ -37,65 +42,26 @@ def is_question(npdu: Npdu) -> bool:
     return not npdu.for_routers and npdu.payload[:2] in _QUESTIONS
 
 
-class RouterLink(Datalink, Protocol):
-    @property
-    def mac(self) -> bytes: ...
-
-    def send(
-        self,
-        destination: int,
-        npdu: bytes,
-        expecting_reply: bool = False,
-        on_undelivered: Callback = None,
-        *,
-        perishable: bool = False,
-        owner: object = None,
-    ) -> bool: ...
-
-    def withdraw(self, owner: object = None) -> None: ...
-
-    def forward(self, destination: int, npdu: bytes, expecting_reply: bool, sender: int, lifetime: float) -> bool: ...
-
-    def waiting(self, sender: int) -> int: ...
-
-
 class RouterPort:
     """A directly connected network."""
 
-    def __init__(self, medium: Medium, link: RouterLink, initiates: bool, now: Callable[[], float]) -> None:
-        self.medium, self.link, self.initiates, self._now = medium, link, initiates, now
+    def __init__(self, link_name: str, link: Datalink, initiates: bool, now: Callable[[], float]) -> None:
+        self.link_name, self.link, self.initiates, self._now = link_name, link, initiates, now
         self.network = 0  # as configured
         self.learned_network = 0
         self.writers = Writers()
-        self.longest_npdu = MAX_DATA if medium == "MS/TP" else LONGEST_IP_NPDU
+        self.kind = kind_named(link_name)
         self.announcements = Pacer(ANNOUNCEMENTS_AT_ONCE, lambda: link.waiting(VIRTUAL_DEVICES) < ANNOUNCEMENTS_AT_ONCE)
-        self._askers: dict[int, float] = {}
+        self._askers: dict[bytes, float] = {}
         self._repeats: Counter[bytes] = Counter()
         self._repeats_since = -inf
 
-    def mac_of(self, station: int) -> bytes:
-        return Peer(self.medium, station).mac
-
-    def station_of(self, mac: bytes) -> int | None:
-        """None if no station of this link can have that address."""
-        station = int.from_bytes(mac)
-        if self.medium == "MS/TP":
-            return station if len(mac) == 1 and station != BROADCAST else None
-        return station if len(mac) == 6 and is_ip_station(station) else None
-
     def has_mac(self, mac: bytes) -> bool:
-        """Whether this is our own address on the link. On 0.0.0.0, that is any address of this computer."""
-        own = self.link.mac
-        if own[:4] == bytes(4) and len(mac) == len(own):
-            return mac[4:] == own[4:] and is_local(socket.inet_ntoa(mac[:4]))
-        return mac == own
+        return self.kind.is_own(self.link.mac, mac)
 
     def asked_by(self, received: Received) -> None:
         """Answers are broadcast. A tool on another subnet or UDP port would not hear them, so it gets copies."""
-        if self.medium == "MS/TP":
-            return
-        on_our_port = received.source.to_bytes(6)[4:] == self.link.mac[4:]
-        if received.broadcast and on_our_port and not received.other_subnet:
+        if received.hears_broadcasts:
             return
         self._askers.pop(received.source, None)
         self._askers[received.source] = self._now() + ASKER_LISTENS
@@ -113,9 +79,9 @@ class RouterPort:
         """The router's own word to this network."""
         self.broadcast(npdu, ROUTER, FRAME_LIFETIME)
 
-    def broadcast(self, npdu: Npdu, sender: int, lifetime: float) -> None:
+    def broadcast(self, npdu: Npdu, sender: Sender, lifetime: float) -> None:
         octets, now = npdu.encode(), self._now()
-        if self.medium == "MS/TP":
+        if self.kind.broadcasts_are_scarce:
             if now - self._repeats_since > REPEATS_WITHIN:
                 self._repeats, self._repeats_since = Counter(), now
             if self._repeats[npdu.payload] < MAX_REPEATS and self.link.forward(
@@ -126,7 +92,7 @@ class RouterPort:
         for station in self.audience() if npdu.for_routers or npdu.payload[:2] in _ANSWERS else [BROADCAST]:
             self.link.forward(station, octets, False, sender, lifetime)
 
-    def audience(self) -> list[int]:
+    def audience(self) -> list[bytes]:
         """Where a broadcast answer goes."""
         return [BROADCAST, *(station for station, until in self._askers.items() if self._now() < until)]
 
@@ -138,12 +104,8 @@ class DevicePort(Port):
         super().__init__(shared.link, shared.initiates)
         self.shared, self._virtual = shared, virtual
 
-    def may_write(self, peer: Peer) -> bool:
+    def may_write(self, peer: Address) -> bool:
         return self.shared.writers.allow(peer)
-
-    def expect_repeat(self, received: Received, answer: Answer) -> None:
-        if isinstance(self.link, IpLink):
-            self.link.repeats.expect(received, answer)
 
     def withdraw(self) -> None:
         self.shared.announcements.withdraw(self)
@@ -151,7 +113,7 @@ class DevicePort(Port):
 
     def send(
         self,
-        peer: Peer,
+        peer: Address,
         apdu: bytes,
         priority: int = 0,
         expecting_reply: bool = False,
@@ -159,7 +121,7 @@ class DevicePort(Port):
         *,
         perishable: bool = False,
     ) -> bool:
-        link, npdu = self.shared.link, peer.npdu(apdu, priority, expecting_reply, self.source)
+        link, npdu = self.shared.link, self._npdu(peer, apdu, priority, expecting_reply)
         if apdu[:2] in _ANSWERS:
             if self._virtual:
                 stations = self.shared.audience() if peer.station == BROADCAST else [peer.station]
@@ -168,6 +130,6 @@ class DevicePort(Port):
                 return False
         return link.send(peer.station, npdu, expecting_reply, on_undelivered, perishable=perishable, owner=self)
 
-    def _announce(self, station: int, npdu: bytes) -> bool:
+    def _announce(self, station: bytes, npdu: bytes) -> bool:
         job = partial(self.shared.link.forward, station, npdu, False, VIRTUAL_DEVICES, FRAME_LIFETIME)
         return self.shared.announcements.add(self, (station, npdu), job)

@@ -6,10 +6,11 @@ import socket
 
 import pytest
 
-from bacbridge.bacnet.network.ip import link as ip
-from bacbridge.bacnet.network.ip import sockets
-from bacbridge.bacnet.network.ip.link import IpLink, IpSettings
-from bacbridge.bacnet.network.npdu import ip_station, socket_address
+from bacbridge.datalink.interface import BROADCAST
+from bacbridge.datalink.ip import link as ip
+from bacbridge.datalink.ip import sockets
+from bacbridge.datalink.ip.address import mac_of, socket_address
+from bacbridge.datalink.ip.link import IpLink, IpSettings
 from bacbridge.errors import PortError
 from bacbridge.sim.outlets import free_port
 from tests.support.waiting import until
@@ -45,10 +46,10 @@ async def heard(tool):
     [("810a0008", "127.0.0.1", False), ("810b0008", "127.255.255.255", True), ("810a0008", "127.255.255.255", True)],
 )
 async def test_an_npdu_arrives_with_its_sender_and_is_answered(link, tool, header, host, broadcast):
-    link.send(255, WHO_IS)  # our own broadcast is not heard back
+    link.send(BROADCAST, WHO_IS)  # our own broadcast is not heard back
     tool.sendto(bytes.fromhex(header) + WHO_IS, (host, link.port))
     (received,) = await until(lambda: link.inbox)
-    assert (received.source, received.npdu, received.broadcast) == (ip_station(*tool.getsockname()), WHO_IS, broadcast)
+    assert (received.source, received.npdu, received.broadcast) == (mac_of(*tool.getsockname()), WHO_IS, broadcast)
     link.reply(received, b"\x01\x00\x20\x01\x0f")
     assert await heard(tool) == "810a0009010020010f"
 
@@ -56,7 +57,7 @@ async def test_an_npdu_arrives_with_its_sender_and_is_answered(link, tool, heade
 async def test_a_forwarded_npdu_comes_from_its_origin(link, tool):
     tool.sendto(bytes.fromhex("8104000e 7f000009 bac1") + WHO_IS, ("127.0.0.1", link.port))
     (received,) = await until(lambda: link.inbox)
-    assert (received.source, received.broadcast) == (ip_station("127.0.0.9", 47809), True)
+    assert (received.source, received.broadcast) == (mac_of("127.0.0.9", 47809), True)
 
 
 @pytest.mark.parametrize(
@@ -87,8 +88,8 @@ async def test_on_loopback_nothing_leaves_loopback(monkeypatch, prefix, expected
     monkeypatch.setattr(socket.socket, "sendto", lambda _, octets, address: sent.append(address[0]))
     link = IpLink(IpSettings(f"127.0.0.1/{prefix}:{free_port(socket.SOCK_DGRAM)}"), print)
     await link.start()
-    link.send(255, WHO_IS)
-    link.send(ip_station("192.0.2.1", 47808), WHO_IS)
+    link.send(BROADCAST, WHO_IS)
+    link.send(mac_of("192.0.2.1", 47808), WHO_IS)
     await link.close()
     assert sent == expected
 
@@ -106,7 +107,7 @@ async def test_an_address_that_is_not_there_yet_is_waited_for(monkeypatch, caplo
             await IpLink(address, print, wait=False).start()
         await link.start()
         await asyncio.sleep(0.05)
-    await until(lambda: link.send(ip_station(*tool.getsockname()), WHO_IS))
+    await until(lambda: link.send(mac_of(*tool.getsockname()), WHO_IS))
     await link.close()
     assert (await heard(tool), caplog.text.count("cannot listen")) == ("810a000801001008", 1)
 
@@ -138,7 +139,7 @@ async def test_a_broadcast_to_all_ones_counts_only_from_our_own_network(monkeypa
     tool.sendto(who_is, stand_in)
     await until(lambda: inbox)
     await link.close()
-    assert [(got.source, got.broadcast) for got in inbox] == [(ip_station(*tool.getsockname()), True)]
+    assert [(got.source, got.broadcast) for got in inbox] == [(mac_of(*tool.getsockname()), True)]
 
 
 @pytest.mark.parametrize(("header", "origin"), [("810b0008", "127.0.1.1"), ("8104000e 7f000109 bac0", "127.0.1.9")])
@@ -150,4 +151,5 @@ async def test_a_broadcast_to_our_subnet_counts_from_any_other(header, origin):
         stranger.sendto(bytes.fromhex(header) + WHO_IS, ("127.0.0.255", port))
     (got,) = await until(lambda: inbox)
     await link.close()
-    assert (socket_address(got.source)[0], got.npdu, got.broadcast, got.other_subnet) == (origin, WHO_IS, True, True)
+    assert (socket_address(got.source)[0], got.npdu, got.broadcast) == (origin, WHO_IS, True)
+    assert not got.hears_broadcasts

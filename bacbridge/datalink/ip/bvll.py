@@ -4,8 +4,9 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bacbridge.bacnet.network.npdu import is_ip_station
-from bacbridge.datalink.mstp.frame import BROADCAST
+from bacbridge.datalink.interface import BROADCAST
+from bacbridge.datalink.ip.address import is_station
+from bacbridge.datalink.port_values import FdtEntry
 
 RESULT, WRITE_BDT, READ_BDT, READ_BDT_ACK, FORWARDED, REGISTER, READ_FDT, READ_FDT_ACK = range(8)
 DELETE_FDT_ENTRY, DISTRIBUTE, UNICAST, ORIGINAL_BROADCAST = range(8, 12)
@@ -15,13 +16,13 @@ NAKS = {WRITE_BDT: 0x10, READ_BDT: 0x20, REGISTER: 0x30, READ_FDT: 0x40, DELETE_
 HEADER = struct.Struct(">BBH")
 BACNET_IP = 0x81
 
-Transmit = Callable[[int, bytes], object]  # a datagram, to a station or BROADCAST
+Transmit = Callable[[bytes, bytes], object]  # a datagram, to a station or BROADCAST
 
 
 class Broadcast(NamedTuple):
-    origin: int
+    origin: bytes
     npdu: bytes
-    relay: int | None = None
+    relay: bytes | None = None
 
 
 def datagram(function: int, body: bytes = b"") -> bytes:
@@ -39,25 +40,25 @@ class Normal:
     def close(self) -> None:
         """Called while the socket is still open."""
 
-    def foreign_devices(self) -> list[tuple[bytes, int, int]]:
+    def foreign_devices(self) -> list[FdtEntry]:
         """Address, time to live and time remaining."""
         return []
 
     def broadcast(self, npdu: bytes) -> None:
         self._transmit(BROADCAST, datagram(ORIGINAL_BROADCAST, npdu))
 
-    def hear(self, function: int, body: bytes, sender: int, to_all: bool) -> Broadcast | None:
+    def hear(self, function: int, body: bytes, sender: bytes, to_all: bool) -> Broadcast | None:
         """Take any datagram but a unicast. `to_all` says that it came to the subnet's broadcast address."""
         if function in NAKS and not to_all:
             self._result(sender, NAKS[function])
         return self._carried(function, body, sender)
 
-    def _carried(self, function: int, body: bytes, sender: int) -> Broadcast | None:
+    def _carried(self, function: int, body: bytes, sender: bytes) -> Broadcast | None:
         if function == ORIGINAL_BROADCAST:
             return Broadcast(sender, body)
-        if function == FORWARDED and len(body) > 6 and is_ip_station(origin := int.from_bytes(body[:6])):
+        if function == FORWARDED and len(body) > 6 and is_station(origin := body[:6]):
             return Broadcast(origin, body[6:], sender)
         return None
 
-    def _result(self, station: int, code: int) -> None:
+    def _result(self, station: bytes, code: int) -> None:
         self._transmit(station, datagram(RESULT, code.to_bytes(2)))

@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bacbridge.bacnet.network.ip.bbmd import MAX_FOREIGN_DEVICES, Bbmd
-from bacbridge.bacnet.network.ip.bvll import Normal
-from bacbridge.bacnet.network.ip.foreign import Foreign
-from bacbridge.bacnet.network.npdu import ip_station
+from bacbridge.datalink.interface import BROADCAST
+from bacbridge.datalink.ip.address import mac_of
+from bacbridge.datalink.ip.bbmd import MAX_FOREIGN_DEVICES, Bbmd
+from bacbridge.datalink.ip.bvll import Normal
+from bacbridge.datalink.ip.foreign import Foreign
 from tests.support.clock import on_fake_clock
 
-US, PEER, NEIGHBOUR, VISITOR = (ip_station(f"127.0.0.{n}", 47808) for n in (1, 2, 3, 4))
+US, PEER, NEIGHBOUR, VISITOR = (mac_of(f"127.0.0.{n}", 47808) for n in (1, 2, 3, 4))
 WHO_IS = "01001008"
 
 
@@ -44,10 +45,10 @@ async def test_a_foreign_device_registers_renews_and_leaves():
         assert (wire.take(), wire.ready) == ([(PEER, f"81090008{WHO_IS}")], 1)
         await asyncio.sleep(1.5)
         assert wire.take() == [register]
-    assert wire.hear(4, f"{VISITOR:012x}{WHO_IS}", PEER) == (VISITOR, bytes.fromhex(WHO_IS), PEER)
+    assert wire.hear(4, f"{VISITOR.hex()}{WHO_IS}", PEER) == (VISITOR, bytes.fromhex(WHO_IS), PEER)
     wire.layer.close()
     await asyncio.sleep(100)
-    assert wire.take() == [(PEER, f"8108000a{US:012x}")]
+    assert wire.take() == [(PEER, f"8108000a{US.hex()}")]
 
 
 @on_fake_clock
@@ -71,28 +72,28 @@ async def test_a_bbmd_carries_each_broadcast_to_everybody_else_once():
     wire = Wire(Bbmd, US, [US, PEER])
     wire.hear(5, "003c", VISITOR)
     assert wire.take() == [(VISITOR, "810000060000")]
-    far = ip_station("127.0.9.9", 47808)
+    far = mac_of("127.0.9.9", 47808)
     for function, body, sender, origin, onward in [
         (11, WHO_IS, NEIGHBOUR, NEIGHBOUR, [PEER, VISITOR]),
-        (4, f"{far:012x}{WHO_IS}", PEER, far, [255, VISITOR]),
-        (9, WHO_IS, VISITOR, VISITOR, [255, PEER]),
-        (4, f"{far:012x}{WHO_IS}", NEIGHBOUR, far, []),
+        (4, f"{far.hex()}{WHO_IS}", PEER, far, [BROADCAST, VISITOR]),
+        (9, WHO_IS, VISITOR, VISITOR, [BROADCAST, PEER]),
+        (4, f"{far.hex()}{WHO_IS}", NEIGHBOUR, far, []),
     ]:
         assert wire.hear(function, body, sender, function == 11)[:2] == (origin, bytes.fromhex(WHO_IS))
-        assert wire.take() == [(station, f"8104000e{origin:012x}{WHO_IS}") for station in onward]
+        assert wire.take() == [(station, f"8104000e{origin.hex()}{WHO_IS}") for station in onward]
     wire.layer.broadcast(bytes.fromhex(WHO_IS))
-    forwarded = f"8104000e{US:012x}{WHO_IS}"
-    assert wire.take() == [(255, f"810b0008{WHO_IS}"), (PEER, forwarded), (VISITOR, forwarded)]
+    forwarded = f"8104000e{US.hex()}{WHO_IS}"
+    assert wire.take() == [(BROADCAST, f"810b0008{WHO_IS}"), (PEER, forwarded), (VISITOR, forwarded)]
 
 
 @pytest.mark.parametrize(
     ("function", "body", "answer"),
     [
-        (1, f"{NEIGHBOUR:012x}ffffffff", "810000060010"),
-        (8, f"{VISITOR:012x}", "810000060050"),
+        (1, f"{NEIGHBOUR.hex()}ffffffff", "810000060010"),
+        (8, f"{VISITOR.hex()}", "810000060050"),
         (9, WHO_IS, "810000060060"),
-        (2, "", f"81030018{US:012x}ffffffff{PEER:012x}ffffffff"),
-        (6, "", f"8107000e{VISITOR:012x}003c005a"),
+        (2, "", f"81030018{US.hex()}ffffffff{PEER.hex()}ffffffff"),
+        (6, "", f"8107000e{VISITOR.hex()}003c005a"),
     ],
 )
 @on_fake_clock
@@ -100,23 +101,23 @@ async def test_a_bbmd_s_tables_can_be_read_and_not_rewritten(function, body, ans
     wire = Wire(Bbmd, US, [PEER])
     wire.hear(5, "003c", VISITOR)
     assert (wire.hear(function, body, NEIGHBOUR), wire.take()[1:]) == (None, [(NEIGHBOUR, answer)])
-    assert wire.layer.foreign_devices() == [(VISITOR.to_bytes(6), 60, 90)]
+    assert wire.layer.foreign_devices() == [(VISITOR, 60, 90)]
 
 
 @on_fake_clock
 async def test_a_bbmd_s_registrations_are_bounded_and_run_out():
     wire = Wire(Bbmd, US, [])
-    for station in *range(VISITOR, VISITOR + MAX_FOREIGN_DEVICES + 1), VISITOR:
+    for station in *(mac_of("127.0.0.4", 47808 + n) for n in range(MAX_FOREIGN_DEVICES + 1)), VISITOR:
         wire.hear(5, "000a", station)
     assert [answer[-2:] for _, answer in wire.take()[-3:]] == ["00", "30", "00"]
-    wire.hear(8, f"{VISITOR:012x}", VISITOR)
+    wire.hear(8, f"{VISITOR.hex()}", VISITOR)
     await asyncio.sleep(38)
     assert len(wire.layer.foreign_devices()) == MAX_FOREIGN_DEVICES - 1
     await asyncio.sleep(3)
     assert wire.layer.foreign_devices() == []
 
 
-BODIES = st.sampled_from(["", "0000", "0030", "0060", "ffff", f"{VISITOR:012x}", "0000000000ff", "ffffffffbac0"])
+BODIES = st.sampled_from(["", "0000", "0030", "0060", "ffff", f"{VISITOR.hex()}", "0000000000ff", "ffffffffbac0"])
 DATAGRAMS = st.tuples(
     st.integers(0, 13), BODIES, st.binary(max_size=3), st.sampled_from([PEER, VISITOR]), st.booleans()
 )
@@ -129,7 +130,7 @@ async def test_no_datagram_upsets_a_link_layer(caplog, datagrams):
         wire.hear(5, "003c", VISITOR)
         for function, body, more, sender, to_all in datagrams:
             heard = wire.hear(function, body + more.hex(), sender, to_all)
-            assert heard is None or 0 < heard.origin >> 40 < 224
+            assert heard is None or 0 < heard.origin[0] < 224
         await asyncio.sleep(2)
         wire.layer.close()
         assert all(int(octets[4:8], 16) == len(octets) // 2 for _, octets in wire.out)
