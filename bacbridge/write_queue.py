@@ -23,6 +23,8 @@ Register = tuple[str, int]  # an address space, and a word or bit in it
 
 
 class Purpose(Enum):
+    """Why a write is made, which decides what gives way to what."""
+
     REQUEST = auto()  # somebody asked for it: a client, a job, or the end of a pulse
     UPKEEP = auto()  # the bridge's own, to restore or refresh a value
     LIFE_SIGN = auto()  # the bridge's own, for `heartbeat` or `bms_alive`
@@ -54,13 +56,15 @@ class Ticket:
 
     @property
     def is_first(self) -> bool:
+        """Whether its write may be sent now."""
         return self.is_behind_only(())
 
     def is_behind_only(self, tickets: Collection["Ticket"]) -> bool:
+        """Whether it would be first but for these tickets, with whose writes it can share a request."""
         return not self._superseded and all(older in tickets for older in self._queue.ahead_of(self))
 
     def begin(self) -> bool:
-        """Its writer has come to it. False if that is too late."""
+        """Note that its writer has come to it, so waiting writes leave it be. False if it has been superseded."""
         self._has_begun = True
         return not self._superseded
 
@@ -95,6 +99,7 @@ class Ticket:
             raise Superseded
 
     def supersede(self) -> None:
+        """Withdraw its write, if that has not been sent yet, and let the next one move up."""
         self._superseded = True
         self.give_back()
         self.wake()
@@ -107,13 +112,14 @@ class Ticket:
 
 
 class WriteQueue:
-    """That of one device. `space` describes its address spaces, in case some are the same memory."""
+    """The tickets of one device, by register. `space` describes its address spaces, since some share memory."""
 
     def __init__(self, space: Callable[[str], Space] | None = None) -> None:
         self._space = space
         self._tickets: dict[Register, list[Ticket]] = {}  # the oldest first
 
     def take_ticket(self, spans: Iterable[Span], purpose: Purpose = Purpose.REQUEST) -> Ticket:
+        """Join the queue of each of these registers, at its end."""
         ticket = Ticket(self, self._registers(spans), purpose)
         for register in ticket.registers:
             for older in list(self._tickets.get(register, ())):
@@ -136,6 +142,7 @@ class WriteQueue:
         return any(ticket.purpose is Purpose.REQUEST for ticket in tickets)
 
     def ahead_of(self, ticket: Ticket) -> list[Ticket]:
+        """The older tickets that share a register with this one."""
         ahead = []
         for register in ticket.registers:
             tickets = self._tickets[register]
@@ -154,10 +161,12 @@ class WriteQueue:
                 del self._tickets[register]
 
     def _registers(self, spans: Iterable[Span]) -> list[Register]:
+        """The registers of these spans. A bit that lies within a word of another space counts as that word."""
         registers: list[Register] = []
         for span in spans:
-            if words := self._space and self._space(span.space).within:
-                registers += [(words, at // 16) for at in range(span.start, span.end)]
+            word_space = self._space(span.space).within if self._space else None
+            if word_space:
+                registers += [(word_space, bit // 16) for bit in range(span.start, span.end)]
             else:
                 registers += [(span.space, at) for at in range(span.start, span.end)]
         return list(dict.fromkeys(registers))

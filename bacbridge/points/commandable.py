@@ -1,46 +1,52 @@
-"""A point with a priority array, whose winner the PLC is given."""
+"""A point with a priority array, whose winner the bridge keeps in the PLC."""
 
 import logging
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 from bacbridge.errors import DeviceError, DoesNotFit
 from bacbridge.memory.location import Reading
 from bacbridge.points.holding import Delivery, HoldingPoint
+from bacbridge.points.plan import Command, Plan
 from bacbridge.points.plc import Plc
-from bacbridge.points.point import Plan, Point, Sent, in_words
+from bacbridge.points.point import Encoded, Point
+from bacbridge.points.priority_array import RELINQUISH_DEFAULT, PriorityArray
 from bacbridge.points.quality import Quality
 from bacbridge.points.state import StateFile
-from bacbridge.points.writes import RELINQUISH_DEFAULT, write_value
+from bacbridge.points.values import as_kept, in_words
+from bacbridge.points.writes import write_value
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.codec import as_held
 from bacbridge.values.conversion import Value
-from bacbridge.values.objects import Family
 
 log = logging.getLogger(__name__)
 
-Commands = list[Value | None]  # the 16 priorities, and then any Relinquish_Default
+
+class _HeldWinner(NamedTuple):
+    """The winner as a poll would show it, after rounding. It is cached, since encoding is too slow for every poll."""
+
+    unit: float | None  # the scale read from the PLC for which it was worked out
+    value: Value | None  # None if the winner does not fit at that scale
 
 
 class CommandablePoint(HoldingPoint):
-    """`value` is still what the PLC holds; `overridden` says that it is not the winner.
+    """A point that clients command at 16 priorities.
 
-    Out of service, clients see and change a copy of the commands, which is thrown away afterwards.
+    Its `value` is still what the PLC holds, and `overridden` says when that is not the winning command.
+    While it is out of service, clients see and change a copy of the commands, which is thrown away afterwards.
     """
 
-    __slots__ = ("_commands", "_expected", "_simulated", "_state")
+    __slots__ = ("_commands", "_held_winner", "_simulated", "_state")
 
-    _WANTED_IS = "its winning command"
+    _WANTED_IN_WORDS = "its winning command"
 
     def __init__(self, spec: PointSpec, plc: Plc, changed: Callable[[Point], None], state: StateFile) -> None:
         super().__init__(spec, plc, changed)
         self._state = state
-        default = state.point_setting(spec, "relinquish_default")
-        if spec.object_type.family not in (Family.ANALOG, Family.TEXT):
-            default = int(default)
-        self._commands: Commands = [*state.commands(spec), default]
-        self._simulated: Commands | None = None
-        self._expected: tuple[float | None, Value | None] | None = None  # a unit, and how the winner is held at it
+        default = as_kept(spec, state.point_setting(spec, "relinquish_default"))
+        self._commands = PriorityArray(tuple(state.commands(spec)), default)
+        self._simulated: PriorityArray | None = None
+        self._held_winner: _HeldWinner | None = None
         self._want_stored_winner()
 
     def take_over(self, old: Self) -> None:
@@ -51,102 +57,118 @@ class CommandablePoint(HoldingPoint):
             self._want_stored_winner()
 
     @property
+    def priority_array(self) -> PriorityArray:
+        return self._simulated or self._commands
+
+    @property
     def priorities(self) -> list[Value | None]:
-        return (self._simulated or self._commands)[:16]
+        return list(self.priority_array.slots)
 
     @property
     def relinquish_default(self) -> Value:
-        return _winner((self._simulated or self._commands)[16:])
+        return self.priority_array.relinquish_default
 
     @property
     def winner(self) -> Value:
-        return _winner(self._commands)
+        """The value that the PLC should hold. Commands given while out of service do not count."""
+        return self._commands.winner
+
+    # Commands
 
     async def set_relinquish_default(self, value: Value, *, source: str, arrived: float | None = None) -> None:
-        """Raises what `write_values` reports."""
+        """A client's write to Relinquish_Default. It reaches the PLC if nobody commands the point."""
         await write_value(self, value, RELINQUISH_DEFAULT, source=source, arrived=arrived)
 
     def simulate(self, value: Value | None, priority: int) -> None:
-        self._simulated = with_command(
-            self._simulated or self._commands, priority, self._checked_command(value, priority)
-        )
-        self.value = _winner(self._simulated)
+        self._simulated = self.priority_array.with_command(priority, self._checked_command(value, priority))
+        self.value = self._simulated.winner
         self._changed(self)
 
-    def plan(self, value: Value | None, priority: int) -> Plan:
-        before, value = self._commands, self._checked_command(value, priority)
-        commands = with_command(before, priority, value)
+    def _plan_write(self, value: Value | None, priority: int) -> Plan:
+        value = self._checked_command(value, priority)
         self._check_open()
-        self._miss_during_write = False
-        outranked = any(slot is not None for slot in before[: priority - 1])
-        releases_nothing = value is None and before[priority - 1] is None
-        send = None if outranked or releases_nothing else _winner(commands)
-        return Plan(send, (priority, value), self._state, changes_commands=commands != before)
+        before = self._commands
+        after = before.with_command(priority, value)
+        command = Command(priority, value, must_be_stored=after != before, state_file=self._state)
+        releases_nothing = value is None and before.at(priority) is None
+        if before.outranks(priority) or releases_nothing:
+            return Plan(to_send=None, command=command)
+        return Plan(to_send=after.winner, command=command)
 
     def commit(self, plan: Plan) -> None:
         if self.closed:
             return
-        assert plan.command
-        self._commands = with_command(self._commands, *plan.command)
-        self._expected = None
-        if plan.changes_commands:
+        command = plan.command
+        assert command
+        self._commands = self._commands.with_command(command.priority, command.value)
+        self._held_winner = None
+        if command.must_be_stored:
             self._store()
         super().commit(plan)
-        self.overridden = self._is_overridden()
+        self.overridden = self._differs_from_winner()
         self._changed(self)
 
+    def _checked_command(self, value: Value | None, priority: int) -> Value | None:
+        """A command that is outranked today may win tomorrow, so every one has to fit."""
+        is_release = value is None and priority != RELINQUISH_DEFAULT
+        if is_release:
+            return None
+        return self._checked(value)
+
     def _store(self) -> None:
-        self._state.keep_commands(self.spec, self._commands[:16], _winner(self._commands[16:]))
+        self._state.keep_commands(self.spec, list(self._commands.slots), self._commands.relinquish_default)
 
     def _want_stored_winner(self) -> None:
-        if self._commands != [*[None] * 16, self.spec.relinquish_default]:
+        """Restore what a client wrote before the bridge started. A point that nobody has written is left alone."""
+        default_was_written = self._commands.relinquish_default != self.spec.relinquish_default
+        if self._commands.is_commanded or default_was_written:
             self._wanted = self.winner
             self._doubt()
-
-    def _checked_command(self, value: Value | None, priority: int) -> Value | None:
-        """A command that is outranked today may win tomorrow, so it has to fit too."""
-        return None if value is None and priority != RELINQUISH_DEFAULT else self._checked(value)
 
     def _on_service_change(self) -> None:
         self._simulated = None
         super()._on_service_change()
 
+    # The overridden flag
+
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
-        was = self.overridden
+        was_overridden = self.overridden
         super()._on_poll(outcome)
-        if not self.overridden and self._show_override():  # the same reading may have come before, during a write
+        # An unchanged reading is not shown again. But it may first have come during a write, when it did not count.
+        if not self.overridden and self._show_override():
             self._changed(self)
-        if self.overridden and not was and self._wanted is not None and self._delivery is Delivery.DELIVERED:
-            held, winner = in_words(self.value), in_words(self.winner)
-            log.warning("%s is overridden: the PLC holds %s, and the winning command is %s", self.label, held, winner)
+        if self.overridden and not was_overridden:
+            self._log_override()
 
     def _show(self) -> bool:
-        return super()._show() | self._show_override()
+        value_has_changed = super()._show()
+        flag_has_changed = self._show_override()
+        return value_has_changed or flag_has_changed
 
     def _show_override(self) -> bool:
-        """The PLC shows a new command just before the array does, so no override starts during a write."""
-        was = self.overridden
-        self.overridden = self._is_overridden() and (was or not self.is_being_written)
-        return self.overridden != was
+        """Bring `overridden` up to date, and return whether it has changed."""
+        differs = self._differs_from_winner()
+        if differs == self.overridden:
+            return False
+        if differs and self.is_being_written:  # the PLC shows a new command just before the array does
+            return False
+        self.overridden = differs
+        return True
 
-    def _is_overridden(self) -> bool:
-        if self.out_of_service or self.quality is not Quality.GOOD or isinstance(self._latest, Sent):
+    def _differs_from_winner(self) -> bool:
+        """Whether a good reading shows that the PLC holds something other than the winner."""
+        if self.out_of_service or self.quality is not Quality.GOOD or isinstance(self._latest, Encoded):
             return False
         unit = self._unit if self.spec.scale_is_read else None
-        if self._expected is None or self._expected[0] != unit:  # encoding is too slow for every poll
+        if self._held_winner is None or self._held_winner.unit != unit:
             try:
-                self._expected = unit, as_held(self.spec, self.winner, unit)
+                self._held_winner = _HeldWinner(unit, as_held(self.spec, self.winner, unit))
             except DoesNotFit:
-                self._expected = unit, None
-        return self.value != self._expected[1]
+                self._held_winner = _HeldWinner(unit, None)
+        return self.value != self._held_winner.value
 
-
-def with_command(commands: Commands, priority: int, value: Value | None) -> Commands:
-    return [*commands[: priority - 1], value, *commands[priority:]]
-
-
-def _winner(commands: Commands) -> Value:
-    for slot in commands:
-        if slot is not None:
-            return slot
-    raise AssertionError("Relinquish_Default is never null")
+    def _log_override(self) -> None:
+        """Warn of an override that will stay. One that is about to be restored is logged as that write."""
+        if self._wanted is not None and self._delivery is Delivery.DELIVERED:
+            message = "%s is overridden: the PLC holds %s, and the winning command is %s"
+            log.warning(message, self.label, in_words(self.value), in_words(self.winner))

@@ -1,86 +1,102 @@
-"""A pulse on a point with a priority array, such as a Binary Output."""
+"""A pulse on a point with a priority array, such as a Binary Output.
+
+Only a command of inactive is kept in the array, where it locks out lower priorities. A command of active is shown there
+while its pulse lasts, and is dropped if it is outranked. So no release, restart or return to service can ever uncover
+an old command and start a pulse.
+"""
 
 from collections.abc import Callable
 from typing import Self
 
 from bacbridge.errors import DoesNotFit
-from bacbridge.points.commandable import Commands, with_command
+from bacbridge.points.plan import Command, Plan
 from bacbridge.points.plc import Plc
-from bacbridge.points.point import Plan, Point
+from bacbridge.points.point import Point
+from bacbridge.points.priority_array import PriorityArray
 from bacbridge.points.pulse import PulsePoint
 from bacbridge.points.state import StateFile
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
 
+INACTIVE = 0
+ACTIVE = 1
+
 
 class CommandedPulse(PulsePoint):
-    """Only inactive is kept in the array, where it locks out lower priorities.
+    """A pulse point that clients command at 16 priorities."""
 
-    Active is shown there while its pulse lasts, and is dropped if it is outranked. So no release, restart or
-    return to service can ever uncover it and start a pulse.
-    """
+    __slots__ = ("_lockouts", "_pulse_priority", "_simulated")
 
-    __slots__ = ("_pulsing_at", "_simulated", "_slots")
-
-    relinquish_default = 0
+    relinquish_default = INACTIVE
 
     def __init__(self, spec: PointSpec, plc: Plc, changed: Callable[[Point], None], state: StateFile) -> None:
         super().__init__(spec, plc, changed, state)
-        self._slots = state.commands(spec)
-        self._pulsing_at: int | None = None  # the priority of the pulse that is on
-        self._simulated: Commands | None = None
+        self._lockouts = PriorityArray(tuple(state.commands(spec)), INACTIVE)  # the commands of inactive
+        self._pulse_priority: int | None = None  # of the pulse that is on
+        self._simulated: PriorityArray | None = None  # the copy that clients change while it is out of service
 
     def take_over(self, old: Self) -> None:
         super().take_over(old)
-        self._slots, self._simulated = old._slots, old._simulated
+        self._lockouts = old._lockouts
+        self._simulated = old._simulated
 
     @property
-    def priorities(self) -> Commands:
-        return self._simulated or (
-            with_command(self._slots, self._pulsing_at, 1) if self._pulsing_at else self._slots[:]
-        )
+    def priority_array(self) -> PriorityArray:
+        if self._simulated:
+            return self._simulated
+        if self._pulse_priority:
+            return self._lockouts.with_command(self._pulse_priority, ACTIVE)
+        return self._lockouts
+
+    @property
+    def priorities(self) -> list[Value | None]:
+        return list(self.priority_array.slots)
 
     async def set_relinquish_default(self, value: Value, *, source: str, arrived: float | None = None) -> None:
-        if value:
+        if value != INACTIVE:
             raise DoesNotFit("a point with a pulse rests at inactive")
 
     def simulate(self, value: Value | None, priority: int) -> None:
-        self._simulated = with_command(self.priorities, priority, None if value is None else self._checked(value))
-        self.value = next((slot for slot in self._simulated if slot is not None), 0)
+        self._simulated = self.priority_array.with_command(priority, self._checked_command(value))
+        self.value = self._simulated.winner
         self._changed(self)
 
     def plan(self, value: Value | None, priority: int) -> Plan:
-        value = None if value is None else self._checked(value)
+        value = self._checked_command(value)
         self._check_open()
-        send = value
-        winning = self.current_priority
-        if winning and winning < priority:
-            send = None
-        elif value is None and priority == self._pulsing_at:
-            send = 0
-        return Plan(send, (priority, value), self._state, changes_commands=self._slots[priority - 1] != _kept(value))
+        must_be_stored = self._lockouts.at(priority) != _lockout_of(value)
+        command = Command(priority, value, must_be_stored, self._state)
+        if self.priority_array.outranks(priority):
+            return Plan(to_send=None, command=command)
+        if value is None and priority == self._pulse_priority:  # a release ends the pulse that its slot started
+            return Plan(to_send=INACTIVE, command=command)
+        return Plan(to_send=value, command=command)
 
     def commit(self, plan: Plan) -> None:
         if self.closed:
             return
-        assert plan.command
-        priority, value = plan.command
-        self._slots = with_command(self._slots, priority, _kept(value))
-        if plan.send and self._may_be_on:
-            self._pulsing_at = priority
-        if plan.changes_commands:
-            self._state.keep_commands(self.spec, self._slots, 0)
+        command = plan.command
+        assert command
+        self._lockouts = self._lockouts.with_command(command.priority, _lockout_of(command.value))
+        if plan.to_send == ACTIVE and self._may_be_on:
+            self._pulse_priority = command.priority
+        if command.must_be_stored:
+            self._state.keep_commands(self.spec, list(self._lockouts.slots), INACTIVE)
         self._changed(self)
 
-    def _set(self, may_be_on: bool) -> None:
-        super()._set(may_be_on)
-        if self._pulsing_at and not may_be_on:
-            self._pulsing_at = None
+    def _checked_command(self, value: Value | None) -> Value | None:
+        return None if value is None else self._checked(value)
+
+    def _set_may_be_on(self, may_be_on: bool) -> None:
+        super()._set_may_be_on(may_be_on)
+        if self._pulse_priority and not may_be_on:
+            self._pulse_priority = None
             self._changed(self)
 
     def _on_service_change(self) -> None:
         self._simulated = None
 
 
-def _kept(value: Value | None) -> Value | None:
-    return None if value else value
+def _lockout_of(command: Value | None) -> Value | None:
+    """What a command leaves in its slot for good."""
+    return INACTIVE if command == INACTIVE else None

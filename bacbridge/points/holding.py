@@ -1,137 +1,179 @@
-"""A point whose value the bridge keeps in the PLC: it restores it, and refreshes it if asked.
+"""A point whose value the bridge keeps in the PLC, by writing it again when the PLC has lost it.
 
-When the PLC holds something else, `override` says whether the bridge writes its own value again:
+The *wanted* value is the last one that a client wrote. Until there is one, the PLC keeps its own value, since starting
+up writes nothing. A small state machine says whether the PLC has the wanted value:
 
-| | restore | after-a-miss | keep |
+    DELIVERED --a reason for doubt--> IN_DOUBT --a reading differs--> LOST
+        ^                                |                              |
+        +-------a reading agrees---------+                              |
+        +-------a reading agrees, or the restore is confirmed-----------+
+
+While the state is not DELIVERED, and the PLC answers, one task restores the value. A register that cannot be read back
+has no reading to settle a doubt, so it goes straight to LOST.
+
+The key `override` says what is a reason for doubt, and so who wins when somebody changes the value at the PLC:
+
+| Event | restore | after-a-miss | keep |
 |---|---|---|---|
 | The bridge has started, or the PLC has been offline | yes | yes | yes |
 | A client's write was not confirmed, or the point returns to service | yes | yes | no |
-| The PLC has missed a request, or dropped its connection | yes | yes, if the register is read back | no |
-| At any other time | yes | no | no |
-
-The bridge's own writes give way: a client's write to the same register supersedes one that has not been sent yet.
+| A *miss*: the PLC left a request unanswered, or dropped its connection | yes | yes, if it is read back | no |
+| Any new reading | yes | no | no |
 """
 
 import asyncio
 import contextlib
 import logging
 import math
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import Self
 
 from bacbridge.errors import DeviceError, DoesNotFit, Unverified, is_silence
 from bacbridge.memory.location import Reading
-from bacbridge.points.plc import Plc, Trouble
-from bacbridge.points.point import Plan, Point, in_words
+from bacbridge.points.failure_log import FailureLog
+from bacbridge.points.plan import Plan
+from bacbridge.points.plc import Plc
+from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
+from bacbridge.points.target import Unwatch
+from bacbridge.points.upkeep import Refresher, Upkeep
+from bacbridge.points.values import in_words
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.codec import Undecodable, as_held, unit_of
 from bacbridge.values.conversion import Value
-from bacbridge.write_queue import Purpose, Superseded, Ticket
+from bacbridge.write_queue import Superseded, Ticket
 
 log = logging.getLogger(__name__)
 
-RESTORE_PAUSE = 2.0  # between a write to a point and its next restore
+RESTORE_PAUSE = 2.0  # seconds between a write to a point and its next restore
+LOGGED_RESTORES = 2  # in a row. After them comes one warning, and then nothing
 
 
 class Delivery(Enum):
-    """Whether the PLC has the value that is wanted there."""
+    """Whether the PLC has the wanted value."""
 
-    DELIVERED = auto()  # or none is wanted
-    IN_DOUBT = auto()  # the PLC may have restarted or missed a write; the next reading decides
-    LOST = auto()  # it has to be written again
+    DELIVERED = auto()  # it has, or no value is wanted
+    IN_DOUBT = auto()  # it may have restarted or missed a write; the next reading decides
+    LOST = auto()  # the value has to be written again
 
 
 class HoldingPoint(Point):
-    """Until a client has written it the PLC keeps its own value, since starting up writes nothing."""
+    """A point that restores its wanted value, and refreshes it if the site asks for that."""
 
     __slots__ = (
-        *("_delivery", "_miss_during_write", "_own_ticket", "_refreshing"),
-        *("_restoring", "_stops", "_timer", "_wanted", "_written_at"),
+        "_client_wrote_at",
+        "_delivery",
+        "_is_restoring",
+        "_missed_during_write",
+        "_refresher",
+        "_upkeep",
+        "_wanted",
+        "_watches",
     )
 
-    _WANTED_IS = "its last written value"
+    _WANTED_IN_WORDS = "its last written value"
 
     def __init__(self, spec: PointSpec, plc: Plc, changed: Callable[[Point], None]) -> None:
         super().__init__(spec, plc, changed)
         self._wanted: Value | None = None
         self._delivery = Delivery.DELIVERED
-        self._miss_during_write = False  # or since the last one began
-        self._written_at = -math.inf  # by a client
-        self._own_ticket: Ticket | None = None  # of the restore or refresh that is under way
-        self._restoring: Trouble | None = None  # while the task that restores is running
-        self._refreshing = Trouble(f"refreshing {self.label}") if spec.refresh else None
-        self._timer: asyncio.TimerHandle | None = None
-        self._stops: list[Callable[[], None]] = []
+        self._missed_during_write = False  # there has been a miss since the last write began
+        self._client_wrote_at = -math.inf
+        self._is_restoring = False  # the task that restores is running
+        self._watches: list[Unwatch] = []
+        self._upkeep = Upkeep(self)
+        self._refresher: Refresher | None = None
+        if spec.refresh:
+            self._refresher = Refresher(self, spec.refresh, self._upkeep, lambda: self._wanted)
 
     def open(self) -> None:
-        self._stops.append(self.plc.watch_online(self._on_online))
-        if self._restores_after_a_miss:
-            self._stops.append(self.target.watch_restarts(self._on_miss))
+        self._watches.append(self.plc.watch_online(self._on_online))
+        if self._doubts_after_a_miss:
+            self._watches.append(self.target.watch_restarts(self._on_miss))
         super().open()
 
     def close(self) -> None:
         super().close()
-        while self._stops:
-            self._stops.pop()()
-        self._withdraw_own_write()
-        self._plan_refresh()
+        while self._watches:
+            unwatch = self._watches.pop()
+            unwatch()
+        self._upkeep.withdraw()
+        self._restart_refresh()
 
     def take_over(self, old: Self) -> None:
         super().take_over(old)
         self._wanted = old._wanted
         self._delivery = old._delivery
-        self._miss_during_write = old._miss_during_write
-        try:
-            if self._wanted is not None:
+        self._missed_during_write = old._missed_during_write
+        if self._wanted is not None:
+            try:
                 self._checked(self._wanted)
-        except DoesNotFit:
-            self._want_nothing()
-        if self.spec.override == "restore" or (self.plc is not old.plc and self._restores_after_a_miss):
+            except DoesNotFit:  # the limits have changed
+                self._want_nothing()
+        was_unwatched = self.plc is not old.plc  # so a miss may have passed unnoticed
+        if self.spec.override == "restore" or (was_unwatched and self._doubts_after_a_miss):
             self._doubt()
 
-    def unconfirmed(self, error: DeviceError) -> None:
-        """The client gets an Error, so what was wanted before is put back. A refusal does not end an override."""
-        super().unconfirmed(error)
-        if self.spec.override != "keep" and (is_silence(error) or not self.overridden):
-            self._doubt()
-            self._start_restoring()
+    @property
+    def _reads_back(self) -> bool:
+        """Whether a reading says what the register that is written holds."""
+        return not self.spec.write_only and self.spec.write_location == self.spec.location
+
+    @property
+    def _doubts_after_a_miss(self) -> bool:
+        return self.spec.override != "keep" and self._reads_back
+
+    # A client's write
 
     def plan(self, value: Value | None, priority: int) -> Plan:
-        self._miss_during_write = False
+        self._missed_during_write = False
+        return self._plan_write(value, priority)
+
+    def _plan_write(self, value: Value | None, priority: int) -> Plan:
         return super().plan(value, priority)
 
     def commit(self, plan: Plan) -> None:
-        if plan.send is not None:
-            self._wanted = plan.send
-            self._written_at = asyncio.get_running_loop().time()
-            self._delivered()
-            self._plan_refresh()
+        if plan.to_send is None:
+            return
+        self._wanted = plan.to_send
+        self._client_wrote_at = asyncio.get_running_loop().time()
+        self._delivered()
+        self._restart_refresh()
 
-    @property
-    def _restores_after_a_miss(self) -> bool:
-        return self.spec.override != "keep" and self.reads_back
+    def unconfirmed(self, error: DeviceError) -> None:
+        """The client gets an Error, so what was wanted before is put back, in case the PLC took the write."""
+        super().unconfirmed(error)
+        if self.spec.override == "keep":
+            return
+        if self.overridden and not is_silence(error):  # a refusal is no reason to end a local override
+            return
+        self._doubt()
+        self._start_restoring()
+
+    # The transitions
 
     def _delivered(self) -> None:
-        """A miss that was noticed during the write may have come after it, so the value is then read back."""
+        """The PLC has confirmed the wanted value."""
         self._delivery = Delivery.DELIVERED
-        if self._miss_during_write and self.spec.location.readable:
-            self._doubt()
+        if self._missed_during_write and self.spec.location.readable:
+            self._doubt()  # the miss may have been a restart that came after the write
             self._start_restoring()
+
+    def _doubt(self) -> None:
+        """The PLC may have lost the wanted value."""
+        if self._wanted is None:
+            return
+        self._delivery = Delivery.IN_DOUBT if self._reads_back else Delivery.LOST
 
     def _want_nothing(self) -> None:
         """Leave the PLC's value alone from now on."""
         self._wanted = None
         self._delivery = Delivery.DELIVERED
-        self._plan_refresh()
-
-    def _doubt(self) -> None:
-        if self._wanted is not None:
-            self._delivery = Delivery.IN_DOUBT if self.reads_back else Delivery.LOST
+        self._restart_refresh()
 
     def _on_miss(self) -> None:
-        self._miss_during_write = True
+        self._missed_during_write = True
         self._doubt()
         self._start_restoring()
 
@@ -139,161 +181,124 @@ class HoldingPoint(Point):
         if not online:
             self._doubt()
         self._start_restoring()
-        self._plan_refresh()
+        self._restart_refresh()
 
     def _on_service_change(self) -> None:
         if self.out_of_service:
-            self._withdraw_own_write()
+            self._upkeep.withdraw()
         elif self.spec.override != "keep":
             self._doubt()
         self._start_restoring()
 
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
         if isinstance(outcome, DeviceError):
-            if is_silence(outcome) and self._restores_after_a_miss:
+            if is_silence(outcome) and self._doubts_after_a_miss:
                 self._doubt()
         elif self._reading_decides(outcome):
-            self._delivery = Delivery.DELIVERED if self._holds(outcome) else Delivery.LOST
+            self._delivery = Delivery.DELIVERED if self._shows_wanted(outcome) else Delivery.LOST
         super()._on_poll(outcome)
         self._start_restoring()
 
     def _reading_decides(self, reading: Reading) -> bool:
+        """Whether this reading is to be compared with the wanted value."""
         if self._delivery is not Delivery.DELIVERED:
-            return self.reads_back
+            return self._reads_back
         return self.spec.override == "restore" and self._wanted is not None and reading != self._latest
 
-    def _holds(self, reading: Reading) -> bool:
-        """Whether it shows the wanted value."""
+    def _shows_wanted(self, reading: Reading) -> bool:
         assert self._wanted is not None
         try:
             return self._decode(reading) == as_held(self.spec, self._wanted, unit_of(self.spec, reading))
         except (Undecodable, DoesNotFit):
             return False
 
-    @property
-    def _may_write(self) -> bool:
-        return self._wanted is not None and not (self.closed or self.out_of_service)
+    def _restart_refresh(self) -> None:
+        if self._refresher:
+            self._refresher.restart()
+
+    # Restoring
 
     @property
     def _needs_restoring(self) -> bool:
-        if self._delivery is Delivery.DELIVERED or not self._may_write:
+        """Whether there is something to restore, and now is the time."""
+        if self._delivery is Delivery.DELIVERED or self._wanted is None:
             return False
-        if self.plc.online and not self.reads_back:
+        if self.closed or self.out_of_service:
+            return False
+        if self.plc.online and not self._reads_back:
             return True
         if self._delivery is Delivery.IN_DOUBT and self.quality is Quality.GOOD:
-            return self.spec.read_location.readable  # a drive's command is settled by the next poll of its status
+            # A drive's command cannot be read now. The next poll of its status settles the doubt.
+            return self.spec.read_location.readable
         return self.quality not in (Quality.WAITING, Quality.SILENT)
 
     def _start_restoring(self) -> None:
-        if not self._restoring and self._needs_restoring:
-            self._restoring = Trouble(f"restoring {self._WANTED_IS} to {self.label}")
-            self.plc.start(self._restore(self._restoring))
+        if not self._is_restoring and self._needs_restoring:
+            self._is_restoring = True
+            self.plc.start(self._restore())
 
-    async def _restore(self, trouble: Trouble) -> None:
-        """Until the value has stayed for a pause."""
-        writes = 0
+    async def _restore(self) -> None:
+        """Write the wanted value, again and again, until it has stayed for a whole pause."""
+        failures = FailureLog(f"restoring {self._WANTED_IN_WORDS} to {self.label}")
+        restores = 0
         try:
             while self._needs_restoring:
                 if self.spec.override == "restore":
-                    await self._let_write_show()
+                    await self._let_clients_write_show()
                 try:
                     written = await self._restore_once()
                 except Superseded:
                     continue
                 except (DeviceError, DoesNotFit) as error:
-                    trouble.failed(error)
-                else:
-                    trouble.ended()
-                    if written is None:
-                        continue
-                    writes += 1
-                    self._log_restore(written, writes)
-                await asyncio.sleep(RESTORE_PAUSE)
+                    failures.failed(error)
+                    await asyncio.sleep(RESTORE_PAUSE)
+                    continue
+                failures.succeeded()
+                if written is not None:
+                    restores += 1
+                    self._log_restore(written, restores)
+                    await asyncio.sleep(RESTORE_PAUSE)
         finally:
-            self._restoring = None
+            self._is_restoring = False
 
-    async def _let_write_show(self) -> None:
-        """Some devices show a write late, so a reading that follows one closely proves nothing."""
-        while (left := self._written_at + RESTORE_PAUSE - asyncio.get_running_loop().time()) > 0:
+    async def _let_clients_write_show(self) -> None:
+        """Wait out the pause after a client's write. Some devices show a write late, so no reading in it counts."""
+        loop = asyncio.get_running_loop()
+        while (left := self._client_wrote_at + RESTORE_PAUSE - loop.time()) > 0:
             await asyncio.sleep(left)
             if self._delivery is Delivery.LOST:
                 self._doubt()
 
     async def _restore_once(self) -> Value | None:
-        """Returns what was written, if that was needed."""
-        async with self._own_turn() as ticket:
+        """Write the wanted value, unless the PLC turns out to have it. Return what was written."""
+        async with self._upkeep.turn() as ticket:
             deadline = self.plc.deadline()
             if self._needs_restoring and self._delivery is Delivery.IN_DOUBT and self.spec.read_location.readable:
                 await self._settle_doubt(ticket, deadline)
             wanted = self._wanted
             if wanted is None or not self._needs_restoring:
                 return None
-            self._miss_during_write = False
-            with contextlib.suppress(Unverified):
+            self._missed_during_write = False
+            with contextlib.suppress(Unverified):  # the PLC answered; writing again would get no better proof
                 await self.send(wanted, ticket, deadline)
             self.current._delivered()
             return wanted
 
     async def _settle_doubt(self, ticket: Ticket, deadline: float) -> None:
+        """Read the register, so that a value that is still there is not written again."""
         try:
-            reading = await self._read_for(ticket, deadline)
+            reading = await self._read_now(ticket, deadline)
         except DeviceError as error:
             if is_silence(error):
                 raise
-            return  # a register that is not given out may still take a write
+            return  # a register that refuses a read may still take a write
         ticket.raise_if_superseded()
-        if self._holds(reading):
+        if self._shows_wanted(reading):
             self._delivery = Delivery.DELIVERED
 
-    def _log_restore(self, value: Value, count: int) -> None:
-        """`count` is of the restores that have followed each other with no more than the pause between."""
-        if count <= 2:
-            log.info("write by the bridge: %s = %s, %s", self.name, in_words(value), self._WANTED_IS)
-        elif count == 3:
-            log.warning(
-                "%s keeps losing %s. It is written again every %g s, unlogged, until it stays.",
-                *(self.label, self._WANTED_IS, RESTORE_PAUSE),
-            )
-
-    @contextlib.asynccontextmanager
-    async def _own_turn(self) -> AsyncIterator[Ticket]:
-        """For one of the bridge's own writes. May raise Superseded."""
-        async with self.plc.turn:
-            try:
-                with self.take_ticket(Purpose.UPKEEP) as ticket:
-                    self._own_ticket = ticket
-                    await ticket.wait()
-                    yield ticket
-            finally:
-                self._own_ticket = None
-
-    def _withdraw_own_write(self) -> None:
-        if self._own_ticket:
-            self._own_ticket.supersede()
-
-    def _plan_refresh(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
-        if self.spec.refresh and self._wanted is not None and self.plc.online and not self.closed:
-            self._timer = asyncio.get_running_loop().call_later(self.spec.refresh, self._on_refresh_due)
-
-    def _on_refresh_due(self) -> None:
-        self._timer = None
-        self.plc.start(self._refresh())
-
-    async def _refresh(self) -> None:
-        assert self._refreshing
-        try:
-            async with self._own_turn() as ticket:
-                if self._timer:  # a client's write has done instead
-                    return
-                if self._may_write and self.plc.online and self._wanted is not None:
-                    await self.send(self._wanted, ticket, self.plc.deadline())
-                    self._refreshing.ended()
-        except Superseded:
-            self.plc.start(self._refresh())
-            return
-        except (DeviceError, DoesNotFit) as error:
-            self._refreshing.failed(error)
-        self._plan_refresh()
+    def _log_restore(self, value: Value, restores_in_a_row: int) -> None:
+        if restores_in_a_row <= LOGGED_RESTORES:
+            log.info("write by the bridge: %s = %s, %s", self.name, in_words(value), self._WANTED_IN_WORDS)
+        elif restores_in_a_row == LOGGED_RESTORES + 1:
+            message = "%s keeps losing %s. It is written again every %g s, unlogged, until it stays."
+            log.warning(message, self.label, self._WANTED_IN_WORDS, RESTORE_PAUSE)

@@ -1,5 +1,8 @@
 """`heartbeat` and `bms_alive`: how a PLC's program can tell that the bridge, or the BMS, has gone.
 
+Both are *life signs*: registers that the bridge writes for the PLC's program to watch. The heartbeat counts up for as
+long as the bridge runs. `bms_alive` is 1 for as long as BACnet requests keep coming.
+
 The stations of a line get their signs in turn. A sign has no deadline: on a full line it is late, and never left out.
 """
 
@@ -11,7 +14,7 @@ from collections.abc import Iterable, Iterator
 
 from bacbridge.errors import DeviceError
 from bacbridge.memory.location import Location
-from bacbridge.points.plc import Trouble
+from bacbridge.points.failure_log import FailureLog
 from bacbridge.points.table import PointTable
 from bacbridge.site.plcs.signals import BEAT, RECHECK
 from bacbridge.site.plcs.spec import PlcSpec
@@ -19,14 +22,15 @@ from bacbridge.write_queue import Purpose, Superseded
 
 log = logging.getLogger(__name__)
 
-# Of a line's signs, at its scheduler. One is ready when the other ends, and no job waits behind a whole round.
-QUEUED = 2
+# How many of a line's signs may wait at its scheduler. With two, one is ready when the other ends, and yet no job has
+# to wait behind a whole round of them.
+MOST_QUEUED = 2
 
 
 class _Sign(ABC):
-    """Written only while the PLC is online. One that is offline is left to the line's own probes."""
+    """One life sign of one PLC. It is written only while the PLC is online; an offline PLC is left to the probes."""
 
-    KEY: str
+    KEY: str  # that names it in the site file
 
     def __init__(self, spec: PlcSpec, location: Location, table: PointTable, turn: asyncio.Semaphore) -> None:
         self.spec = spec
@@ -35,15 +39,16 @@ class _Sign(ABC):
         self._plc = table.plcs[spec.name]
         self._turn = turn
         self._name = f"the {self.KEY} of {spec.name} ({location.text})"
-        self._trouble = Trouble(f"writing {self._name}")
+        self._failures = FailureLog(f"writing {self._name}")
         self._task: asyncio.Task[None] | None = None
-        self._stops = [self._plc.watch_online(self._on_online)]
+        self._watches = [self._plc.watch_online(self._on_online)]
 
     async def stop(self, successor: PlcSpec | None) -> None:
-        """`successor` is this PLC in the site that is about to be loaded."""
+        """Stop writing it. `successor` is this PLC in the site that is about to be loaded."""
         is_online = self._plc.online
-        while self._stops:
-            self._stops.pop()()
+        while self._watches:
+            unwatch = self._watches.pop()
+            unwatch()
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
@@ -57,12 +62,14 @@ class _Sign(ABC):
 
     @abstractmethod
     async def _run(self) -> None:
-        """Until it is cancelled."""
+        """Keep the sign up to date, until the task is cancelled."""
 
     async def _sign_off(self, successor: PlcSpec | None, is_online: bool) -> None:
+        """Make any last write."""
         return
 
     async def _write(self, value: int) -> bool:
+        """Write the sign, and return whether the PLC confirmed it."""
         target = self._plc.target
         while True:
             try:
@@ -72,13 +79,15 @@ class _Sign(ABC):
                 continue
             except DeviceError as error:
                 if self._plc.online:  # else the line has said so
-                    self._trouble.failed(error)
+                    self._failures.failed(error)
                 return False
-            self._trouble.ended()
+            self._failures.succeeded()
             return True
 
 
 class _Heartbeat(_Sign):
+    """A word that counts up, or a bit that toggles, once each BEAT."""
+
     KEY = "heartbeat"
     _count = 0
 
@@ -86,22 +95,26 @@ class _Heartbeat(_Sign):
         while True:
             async with self._turn:
                 next_beat = _now() + BEAT
-                count = (self._count + 1) % (2 if self._location.binary else 0x10000)
+                wraps_at = 2 if self._location.binary else 0x10000
+                count = (self._count + 1) % wraps_at
                 if await self._write(count):
                     self._count = count
             await asyncio.sleep(next_beat - _now())
 
 
 class _BmsAlive(_Sign):
+    """A bit that is on while the BMS sends requests. It is checked every RECHECK seconds, in case the PLC lost it."""
+
     KEY = "bms_alive"
 
     def __init__(self, spec: PlcSpec, location: Location, table: PointTable, turn: asyncio.Semaphore) -> None:
         self._written: bool | None = None
         self._trusted_until = 0.0  # the PLC is taken to hold what was written until then
         super().__init__(spec, location, table, turn)
-        self._stops.append(self._plc.target.watch_restarts(self._on_miss))
+        self._watches.append(self._plc.target.watch_restarts(self._on_miss))
 
     def _on_miss(self) -> None:
+        """The PLC may have restarted."""
         self._trusted_until = 0.0
 
     @property
@@ -119,6 +132,7 @@ class _BmsAlive(_Sign):
             await asyncio.sleep(BEAT / 4)
 
     async def _bring_up_to_date(self, alive: bool) -> bool:
+        """Write the bit, unless the PLC turns out to have it. Return whether the PLC has it now."""
         self._trusted_until = _now() + RECHECK
         if alive == self._written and await self._reads_as(alive):
             return True
@@ -137,6 +151,7 @@ class _BmsAlive(_Sign):
         return False
 
     async def _sign_off(self, successor: PlcSpec | None, is_online: bool) -> None:
+        """Clear the bit, unless the next site carries on with it."""
         if successor and _bms_alive_place(successor) == _bms_alive_place(self.spec):
             return
         if is_online:
@@ -158,7 +173,7 @@ def _bms_alive_place(spec: PlcSpec) -> object:
 
 
 class LifeSigns:
-    """Those of a site. Call `retire` before the table and the lines are reloaded, and `load` afterwards."""
+    """All the life signs of a site. Call `retire` before the table and the lines are reloaded, and `load` after."""
 
     def __init__(self, table: PointTable) -> None:
         self._table = table
@@ -173,13 +188,18 @@ class LifeSigns:
     async def retire(self, successors: Iterable[PlcSpec] = ()) -> None:
         """Stop the signs of every PLC that is not among `successors` unchanged."""
         specs = {spec.name: spec for spec in successors}
-        leaving = [name for name, signs in self._signs.items() if signs[0].spec != specs.get(name)]
-        await asyncio.gather(*(sign.stop(specs.get(name)) for name in leaving for sign in self._signs.pop(name)))
+        stops = []
+        for name, signs in list(self._signs.items()):
+            successor = specs.get(name)
+            if signs[0].spec != successor:
+                del self._signs[name]
+                stops += [sign.stop(successor) for sign in signs]
+        await asyncio.gather(*stops)
 
     def _start(self, spec: PlcSpec) -> Iterator[_Sign]:
         if not (spec.heartbeat or spec.bms_alive):
             return
-        turn = self._turns.setdefault(spec.line.port, asyncio.Semaphore(QUEUED))
+        turn = self._turns.setdefault(spec.line.port, asyncio.Semaphore(MOST_QUEUED))
         if spec.heartbeat:
             yield _Heartbeat(spec, spec.heartbeat, self._table, turn)
         if spec.bms_alive:

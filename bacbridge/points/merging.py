@@ -9,7 +9,7 @@ from bacbridge.points.target import Target
 
 @dataclass(frozen=True, slots=True)
 class SomeBits(Location):
-    """Any choice of one word's bits. Its value has each of them in its place."""
+    """A location that is any choice of one word's bits. Its value is a word with each of those bits in its place."""
 
     chosen: int = 0
 
@@ -19,7 +19,7 @@ class SomeBits(Location):
 
 
 class Block(NamedTuple):
-    """What is written, and where."""
+    """The values of one write to a PLC, and where they go."""
 
     location: Location
     values: tuple[int, ...]
@@ -30,14 +30,22 @@ def merged(target: Target, first: Block, second: Block) -> Block | None:
     one = first.location
     other = second.location
     if _are_bits_of_one_word(one, other):
-        word = other.put_into(one.put_into(0, first.values[0]), second.values[0])
-        return Block(SomeBits(one.text, one.spans, bit=0, width=16, chosen=one.mask | other.mask), (word,))
+        word = one.put_into(0, first.values[0])
+        word = other.put_into(word, second.values[0])
+        both = SomeBits(one.text, one.spans, bit=0, width=16, chosen=one.mask | other.mask)
+        return Block(both, (word,))
     if joined := target.join(one, other):
         return Block(joined, first.values + second.values)
     return None
 
 
 def _are_bits_of_one_word(one: Location, other: Location) -> bool:
-    if one.spans != other.spans or one.size != 1 or one.mask & other.mask:
+    is_same_word = one.spans == other.spans and one.size == 1
+    if not is_same_word or one.mask & other.mask:
         return False
-    return all(each.bit is not None and each.role is None and each.readable for each in (one, other))
+    return _is_plain_field(one) and _is_plain_field(other)
+
+
+def _is_plain_field(location: Location) -> bool:
+    """Whether it is bits that are written by reading their word and writing it back, unlike a drive's command."""
+    return location.bit is not None and location.role is None and location.readable

@@ -1,7 +1,6 @@
-"""What the points of one PLC share."""
+"""What the points of one PLC share: its target, whether it is online, and the tasks that write to it."""
 
 import asyncio
-import logging
 import math
 from collections.abc import Callable, Coroutine
 from typing import Any
@@ -9,62 +8,65 @@ from typing import Any
 from bacbridge.errors import DeviceError
 from bacbridge.memory.location import ONLINE, Reading
 from bacbridge.points.readiness import Readiness
-from bacbridge.points.target import Target
-
-log = logging.getLogger(__name__)
+from bacbridge.points.target import Target, Unwatch
 
 Spawn = Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]]
 
 
 class Plc:
-    """The bridge's own writes take `turn`, so that a thousand of them reach the line one at a time."""
+    """One `[[plc]]` of the site, as its points see it. A reload that changes the PLC retires it and makes another."""
 
     def __init__(self, target: Target, spawn: Spawn) -> None:
-        self.target, self._spawn = target, spawn
-        self.turn = asyncio.Lock()
-        self.online = False  # known only once `watch_online` has been called, and False until the first answer
-        self.retired = False
-        self._tasks: set[asyncio.Task[None]] = set()
-        self._listeners: dict[Callable[[bool], None], None] = {}
-        self._unwatch: Callable[[], None] | None = None
+        self.target = target
         self.readiness = Readiness()
+        # Each restore and refresh holds this, so that a thousand of them reach the line one at a time.
+        self.upkeep_lock = asyncio.Lock()
+        self.online = False  # kept up to date only while somebody watches it, and False until the first answer
+        self._spawn = spawn
+        self._is_retired = False
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._online_listeners: dict[Callable[[bool], None], None] = {}  # a set that keeps its order
+        self._unwatch_target: Unwatch | None = None
 
-    def watch_online(self, listener: Callable[[bool], None]) -> Callable[[], None]:
-        """Call `listener` now and at each change. Returns the way to stop."""
-        if self._unwatch is None:
-            self._unwatch = self.target.watch(ONLINE, math.inf, self._on_online)  # the other polls will do
-        self._listeners[listener] = None
+    def watch_online(self, listener: Callable[[bool], None]) -> Unwatch:
+        """Tell `listener` whether the PLC is online, now and at each change."""
+        if self._unwatch_target is None:
+            # An endless period asks for no poll of its own: the points' polls show whether the PLC is there.
+            self._unwatch_target = self.target.watch(ONLINE, math.inf, self._on_online)
+        self._online_listeners[listener] = None
         listener(self.online)
 
-        def stop() -> None:
-            self._listeners.pop(listener, None)
-            if not self._listeners and self._unwatch:
-                self._unwatch()
-                self._unwatch, self.online = None, False
+        def unwatch() -> None:
+            self._online_listeners.pop(listener, None)
+            if not self._online_listeners and self._unwatch_target:
+                self._unwatch_target()
+                self._unwatch_target = None
+                self.online = False
 
-        return stop
+        return unwatch
 
-    def watch_ready(self, listener: Callable[[bool], None]) -> Callable[[], None]:
-        """As `watch_online`, for being online with every point polled. `listener` may hear the same twice."""
+    def watch_ready(self, listener: Callable[[bool], None]) -> Unwatch:
+        """Tell `listener` whether the PLC is online with every point polled. It may hear the same twice."""
 
         def tell() -> None:
             listener(self.online and self.readiness.all_polled)
 
-        def stop() -> None:
-            self.readiness.listeners.pop(tell, None)
-            unwatch()
-
         self.readiness.listeners[tell] = None
-        unwatch = self.watch_online(lambda _: tell())
-        return stop
+        unwatch_online = self.watch_online(lambda _: tell())
+
+        def unwatch() -> None:
+            self.readiness.listeners.pop(tell, None)
+            unwatch_online()
+
+        return unwatch
 
     def deadline(self) -> float:
-        """For a write that starts now."""
+        """The moment by which a write that starts now must have ended."""
         return asyncio.get_running_loop().time() + self.target.write_time
 
     def start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None] | None:
-        """Run `work` for as long as this PLC is in the site."""
-        if self.retired:
+        """Run `work` as a task, for as long as this PLC is in the site."""
+        if self._is_retired:
             work.close()
             return None
         task = self._spawn(work)
@@ -73,32 +75,15 @@ class Plc:
         return task
 
     def retire(self) -> None:
-        self.retired = True
+        """The PLC has left the site, so its tasks end and no more start."""
+        self._is_retired = True
         for task in self._tasks:
             task.cancel()
 
     def _on_online(self, outcome: Reading | DeviceError) -> None:
         online = isinstance(outcome, Reading) and bool(outcome.values[0])
-        if online != self.online:
-            self.online = online
-            for listener in list(self._listeners):
-                listener(online)
-
-
-class Trouble:
-    """Logs a failure that repeats when it starts and when it ends."""
-
-    __slots__ = ("_failing", "_what")
-
-    def __init__(self, what: str) -> None:
-        self._what, self._failing = what, False
-
-    def failed(self, error: Exception) -> None:
-        if not self._failing:
-            log.warning("%s failed, and will be tried again: %s", self._what, error)
-        self._failing = True
-
-    def ended(self) -> None:
-        if self._failing:
-            log.info("%s no longer fails", self._what)
-        self._failing = False
+        if online == self.online:
+            return
+        self.online = online
+        for listener in list(self._online_listeners):
+            listener(online)

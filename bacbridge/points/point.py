@@ -1,4 +1,20 @@
-"""One point: its value, how far to trust it, and the way back to the PLC."""
+"""The plain point: one value in a PLC, how far to trust it, and the way to write it.
+
+Reading. A point watches its location, and the target tells it the outcome of each poll: a reading or an error.
+A reading is decoded to `value`. An error changes `quality` and `fault`, and leaves the last good value on show.
+A write-only point is never polled, and shows what was last written instead.
+
+Writing. A client's write has three steps, which `writes.py` takes in turn:
+
+1. `plan` checks the value and works out what the PLC must be told. It changes nothing that a client can see.
+2. `send` tells the PLC, and returns when the PLC has confirmed.
+3. `commit` makes the write count, as by putting a command in the priority array.
+
+So a write that fails leaves the point as it was.
+
+Reloading. A reload replaces a point whose settings have changed. The new point inherits from the old one by
+`keep_value` and `take_over`. A write may be under way meanwhile, so whatever follows an `await` is done to `current`.
+"""
 
 import logging
 from collections.abc import Callable
@@ -8,10 +24,13 @@ from typing import NamedTuple, Self
 
 from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Offline, Refused, is_silence
 from bacbridge.memory.location import Reading, Shown
+from bacbridge.points.plan import Plan
 from bacbridge.points.plc import Plc
+from bacbridge.points.priority_array import PriorityArray
 from bacbridge.points.quality import Quality as Quality
 from bacbridge.points.quality import quality_after
-from bacbridge.points.state import StateFile
+from bacbridge.points.target import Unwatch
+from bacbridge.points.values import as_kept
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.codec import Undecodable, as_held, check, encode, unit_of
 from bacbridge.values.conversion import Value
@@ -21,69 +40,112 @@ from bacbridge.write_queue import Purpose, Ticket
 
 log = logging.getLogger(__name__)
 
-_GOOD = Quality.GOOD
-_BEFORE_ANY_READING: dict[Family, Value] = {Family.TEXT: "", Family.MULTI_STATE: 1}
+_BEFORE_ANY_READING: dict[Family, Value] = {Family.TEXT: "", Family.MULTI_STATE: 1}  # otherwise 0
 _NOT_WRITTEN = DeviceError("the point is write-only, and has not been written yet")
 _NOT_CONFIRMED = DeviceError("the point is write-only, and its last write was not confirmed")
 
 
-class Plan(NamedTuple):
-    """What a client's write comes to, once it has been checked."""
+class Encoded(NamedTuple):
+    """A value that is ready for the PLC."""
 
-    send: Value | None  # for the PLC, if it has to be told anything
-    command: tuple[int, Value | None] | None = None  # a priority, and what its slot is to hold
-    state: StateFile | None = None  # where the commands are kept
-    changes_commands: bool = False
-
-
-class Sent(NamedTuple):
-    """A value as the PLC holds it, and its words."""
-
-    value: Value
+    value: Value  # as the PLC will hold it, after rounding
     words: tuple[int, ...]
 
 
 class Point:
-    """`value` is the last good one: 0 or 1 if binary, and a state's number. `changed` hears of anything shown.
-
-    A write is `plan`, `send` and `commit` in turn, while its ticket is the first; `write_values` does that.
-    """
+    """One value in a PLC. It calls `changed` whenever anything that it shows has changed."""
 
     __slots__ = (
-        *("spec", "plc", "value", "quality", "fault", "updated", "out_of_service", "overridden", "closed"),
-        *("target", "_changed", "_decode", "_latest", "_last_good", "_last_sent", "_successor", "_unwatch"),
+        "_changed",
+        "_decode",
+        "_last_good",
+        "_last_sent",
+        "_latest",
+        "_successor",
+        "_unwatch",
+        "closed",
+        "fault",
+        "out_of_service",
+        "overridden",
+        "plc",
+        "quality",
+        "spec",
+        "target",
+        "updated",
+        "value",
     )
 
     def __init__(self, spec: PointSpec, plc: Plc, changed: Callable[["Point"], None]) -> None:
-        self.spec, self.plc, self.target, self._changed = spec, plc, plc.target, changed
+        self.spec = spec
+        self.plc = plc
+        self.target = plc.target
+        self.closed = False  # it has left the table, and takes no more writes
+
+        # What clients see. A binary value is 0 or 1, and a multi-state value is the number of its state.
         self.value: Value = _BEFORE_ANY_READING.get(spec.object_type.family, 0)
-        self._decode = decoder(spec)
-        self.quality, self.fault = Quality.WAITING, ""
+        self.quality = Quality.WAITING
+        self.fault = ""  # why the quality is not good, in words
         self.updated: float | None = None  # time.monotonic() of the last reading
-        self.out_of_service = self.overridden = self.closed = False
-        self._latest: Reading | Sent | DeviceError | None = None
-        self._last_good: Value = self.value  # `value` is the client's while out of service
-        self._last_sent: Sent | DeviceError = _NOT_WRITTEN  # what a write-only point shows
+        self.out_of_service = False
+        self.overridden = False
+
+        # What the PLC has said. It is still followed while the point is out of service, but not shown.
+        self._latest: Reading | Encoded | DeviceError | None = None
+        self._last_good: Value = self.value
+        self._last_sent: Encoded | DeviceError = _NOT_WRITTEN  # stands in for a poll if the point is write-only
+
+        self._changed = changed
+        self._decode = decoder(spec)
         self._successor: Self | None = None
-        self._unwatch: Callable[[], None] | None = None
+        self._unwatch: Unwatch | None = None
+
+    # What a point shows
+
+    @property
+    def name(self) -> str:
+        """Its object, as the log names it: "AV3", or "AV3 of device 1005"."""
+        if self.spec.device is None:
+            return self.spec.object
+        return f"{self.spec.object} of device {self.spec.device}"
+
+    @property
+    def label(self) -> str:
+        """Its object and the address that is written: "AV3 (ahu D100)"."""
+        return f"{self.name} ({self.spec.plc} {self.spec.write_location.text})"
+
+    @property
+    def words(self) -> tuple[int, ...] | None:
+        """The raw words, bit or field of the last poll, with any scale register last. None if the poll failed."""
+        if isinstance(self._latest, Reading):
+            return self._latest.values
+        if isinstance(self._latest, Encoded):
+            return self._latest.words
+        return None
+
+    @property
+    def priority_array(self) -> PriorityArray | None:
+        """The commands that clients see. None if the point is not commandable."""
+        return None
+
+    @property
+    def priorities(self) -> list[Value | None] | None:
+        """The 16 slots of `priority_array`."""
+        array = self.priority_array
+        return list(array.slots) if array else None
+
+    @property
+    def current_priority(self) -> int | None:
+        array = self.priority_array
+        return array.current_priority if array else None
+
+    # Its life in the table
 
     def open(self) -> None:
+        """Start to follow the PLC."""
         self._watch()
-        if not self.spec.write_only and (self._latest is None or isinstance(self._latest, Offline)):
+        awaits_first_poll = self._latest is None or isinstance(self._latest, Offline)
+        if awaits_first_poll and not self.spec.write_only:
             self.plc.readiness.expect(self)
-
-    def _watch(self) -> None:
-        spec = self.spec
-        if spec.write_only:
-            stops = ExitStack()
-            stops.callback(self.target.keep_unread(spec.location))
-            stops.callback(self.plc.watch_online(self._show_last_sent))
-            self._unwatch = stops.close
-        else:
-            shown = None
-            if isinstance(self._latest, Reading) and self.updated is not None:
-                shown = Shown(self._latest, monotonic() - self.updated)
-            self._unwatch = self.target.watch(spec.read_location, spec.poll, self._on_poll, spec.max_age, shown)
 
     def close(self) -> None:
         self.closed = True
@@ -93,62 +155,38 @@ class Point:
         self.plc.readiness.forget(self)
 
     def keep_value(self, old: "Point") -> None:
-        """Before `open`: show what the point that a reload replaces did, which read the same place in the same way."""
-        self._latest, self._last_good, self.updated = old._latest, old._last_good, old.updated
-        self.value, self.quality, self.fault = old.value, old.quality, old.fault
+        """Inherit the reading of a replaced point that read the same place in the same way. Call it before `open`."""
+        self._latest = old._latest
+        self._last_good = old._last_good
+        self.updated = old.updated
+        self._show_as(old)
         self._show()
 
     def take_over(self, old: Self) -> None:
-        """Before `open`: carry on from the point that a reload replaces, which wrote to the same destination."""
+        """Inherit the writes of a replaced point that wrote the same place in the same way. Call it before `open`."""
         old._successor = self
         if self.spec.write_only:
-            self._last_sent, self.updated = old._last_sent, old.updated
+            self._last_sent = old._last_sent
+            self.updated = old.updated
         if old.out_of_service:
-            self.value, self.quality, self.fault = old.value, old.quality, old.fault
+            self._show_as(old)
 
     @property
     def current(self) -> Self:
-        """Where the outcome of a write belongs, if a reload has replaced this point meanwhile."""
-        return self._successor.current if self._successor else self
+        """This point, or the one that has taken over from it since."""
+        if self._successor:
+            return self._successor.current
+        return self
 
-    def take_ticket(self, purpose: Purpose = Purpose.REQUEST) -> Ticket:
-        """A place in the queue of the writes to its registers."""
-        return self.target.write_queue.take_ticket(self.spec.write_location.spans, purpose)
+    def _show_as(self, old: "Point") -> None:
+        self.value = old.value
+        self.quality = old.quality
+        self.fault = old.fault
 
-    @property
-    def is_being_written(self) -> bool:
-        return self.target.write_queue.has_request(self.spec.write_location.spans)
-
-    @property
-    def priorities(self) -> list[Value | None] | None:
-        return None
-
-    @property
-    def current_priority(self) -> int | None:
-        return next((level for level, slot in enumerate(self.priorities or (), 1) if slot is not None), None)
-
-    @property
-    def words(self) -> tuple[int, ...] | None:
-        """The raw words, bit or field of the last poll, with any scale register last. None if the poll failed."""
-        latest = self._latest
-        return latest.values if isinstance(latest, Reading) else latest.words if isinstance(latest, Sent) else None
-
-    @property
-    def name(self) -> str:
-        spec = self.spec
-        return spec.object if spec.device is None else f"{spec.object} of device {spec.device}"
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.spec.plc} {self.spec.write_location.text})"
-
-    @property
-    def reads_back(self) -> bool:
-        """Whether a reading says what the register that is written holds."""
-        return not self.spec.write_only and self.spec.write_location == self.spec.location
+    # Out of service
 
     def set_out_of_service(self, out: bool, *, source: str) -> None:
-        """While out of service, the value ignores the PLC. What is written then never reaches it."""
+        """Cut the point off from the PLC, or connect it again. `source` names the client, for the log."""
         log.info("write by %s: %s Out_Of_Service = %s", source, self.name, out)
         if out != self.out_of_service:
             self.out_of_service = out
@@ -157,103 +195,143 @@ class Point:
             self._changed(self)
 
     def simulate(self, value: Value | None, priority: int) -> None:
-        """Take a write while out of service."""
+        """Take a write while out of service. It is shown, and never reaches the PLC."""
         self.value = self._checked(value)
         self._changed(self)
 
+    def _on_service_change(self) -> None:
+        """Out_Of_Service has just changed."""
+
+    # Writing
+
+    def take_ticket(self, purpose: Purpose = Purpose.REQUEST) -> Ticket:
+        """Take a place in the queue of the writes to this point's registers."""
+        return self.target.write_queue.take_ticket(self.spec.write_location.spans, purpose)
+
+    @property
+    def is_being_written(self) -> bool:
+        """Whether somebody's write to its registers is under way, or waiting."""
+        return self.target.write_queue.has_request(self.spec.write_location.spans)
+
     def plan(self, value: Value | None, priority: int) -> Plan:
-        """Changes nothing. Raises NotWritable, DoesNotFit or NoReply."""
+        """Check a client's write. Raises NotWritable, DoesNotFit or NoReply."""
         if self.spec.access == "read-only":
             raise NotWritable("the point is read-only")
         self._check_open()
-        if value is None or not self.spec.scale_is_read:  # else the scale may have changed since the poll
+        # A scale that is read from the PLC may have changed since the poll. Then `send` reads it, and checks.
+        if value is None or not self.spec.scale_is_read:
             self._checked(value)
-        return Plan(value)
+        return Plan(to_send=value)
 
     async def send(self, value: Value, ticket: Ticket, deadline: float) -> None:
-        """Return once the PLC has confirmed."""
+        """Write a value to the PLC, and return once the PLC has confirmed it."""
         spec = self.spec
         unit = self._unit
         if spec.scale_is_read and spec.read_location.readable:
             unit = await self._read_unit(ticket, deadline)
-        sent = self.encoded(value, unit)
-        once = bool(spec.pulse and value)  # the PLC's program may have acted on the first, and cleared the bit
+        encoded = self.encode(value, unit)
+        # A pulse is never set twice: the PLC's program may have acted on the first, and cleared the bit.
+        once = bool(spec.pulse and value)
         try:
-            await self.target.write(spec.write_location, sent.words, deadline=deadline, ticket=ticket, once=once)
+            await self.target.write(spec.write_location, encoded.words, deadline=deadline, ticket=ticket, once=once)
         except DeviceError as error:
             ticket.raise_if_superseded()  # then the later write has decided what the PLC holds
-            if is_silence(error) or spec.write_location.size > 1:  # only its second half may have been refused
+            may_be_partly_written = spec.write_location.size > 1  # only its second half may have been refused
+            if is_silence(error) or may_be_partly_written:
                 self.current.unconfirmed(error)
             raise
-        self.current.confirmed(sent)
+        self.current.confirmed(encoded)
 
-    def encoded(self, value: Value, unit: float | None = None) -> Sent:
-        return Sent(as_held(self.spec, value, unit), encode(self.spec, value, unit))
+    def commit(self, plan: Plan) -> None:
+        """Make a write count. The PLC has confirmed whatever the plan had for it."""
 
-    def confirmed(self, sent: Sent) -> None:
+    def encode(self, value: Value, unit: float | None = None) -> Encoded:
+        """Convert a value for the PLC. `unit` is the scale that was read from it, if the point has one."""
+        return Encoded(as_held(self.spec, value, unit), encode(self.spec, value, unit))
+
+    def confirmed(self, encoded: Encoded) -> None:
+        """The PLC has confirmed a write."""
         if self.spec.write_only:
-            self._last_sent, self.updated = sent, monotonic()
-            self._show_last_sent(True)
+            self._last_sent = encoded
+            self.updated = monotonic()
+            self._show_last_sent(online=True)
 
     def unconfirmed(self, error: DeviceError) -> None:
-        """The PLC may have taken a write, or part of it, all the same."""
+        """A write has failed, but the PLC may have taken it, or part of it, all the same."""
         if self.spec.write_only:
             self._last_sent = _NOT_CONFIRMED
             self._show_last_sent(self.plc.online)
-
-    def commit(self, plan: Plan) -> None:
-        """The PLC has confirmed whatever the plan had for it."""
-
-    def _on_service_change(self) -> None:
-        """Out_Of_Service has just changed."""
 
     def _check_open(self) -> None:
         if self.closed:
             raise NoReply(f"the settings of {self.spec.object} have been changed")
 
     def _checked(self, value: Value | None) -> Value:
+        """The value as the point keeps it. Raises DoesNotFit if the point cannot take it."""
         if value is None:
             raise DoesNotFit("only a commandable point takes null")
         check(self.spec, value, self._unit)
-        return value if self.spec.object_type.family in (Family.ANALOG, Family.TEXT) else int(value)
+        return as_kept(self.spec, value)
 
     @property
     def _unit(self) -> float | None:
+        """The scale that the last poll read from the PLC, if it read one."""
+        if not isinstance(self._latest, Reading):
+            return None
         try:
-            return unit_of(self.spec, self._latest) if isinstance(self._latest, Reading) else None
+            return unit_of(self.spec, self._latest)
         except Undecodable:
             return None
 
-    async def _read_for(self, ticket: Ticket, deadline: float) -> Reading:
-        """A read that is as urgent as the write that needs it."""
+    async def _read_now(self, ticket: Ticket, deadline: float) -> Reading:
+        """Read the point, as urgently as the write that holds the ticket."""
         return await self.target.read(self.spec.read_location, deadline=deadline, purpose=ticket.purpose)
 
     async def _read_unit(self, ticket: Ticket, deadline: float) -> float | None:
-        reading = await self._read_for(ticket, deadline)
+        """Read the scale afresh, just before a write."""
+        reading = await self._read_now(ticket, deadline)
         try:
             unit = unit_of(self.spec, reading)
         except Undecodable as error:
             raise Refused(str(error), Cause.FAILURE, 0) from None
         if unit != self._unit and self._unwatch and not self.spec.write_only:
-            # The old watch would show the new words at the scale of its last poll.
+            # The old watch would show the written words at the scale of its last poll, so start a new one.
             self._unwatch()
             self._on_poll(reading)
             self._watch()
         return unit
 
+    # Following the PLC
+
+    def _watch(self) -> None:
+        spec = self.spec
+        if spec.write_only:
+            watches = ExitStack()
+            watches.callback(self.target.keep_unread(spec.location))
+            watches.callback(self.plc.watch_online(self._show_last_sent))
+            self._unwatch = watches.close
+            return
+        shown = None
+        if isinstance(self._latest, Reading) and self.updated is not None:
+            shown = Shown(self._latest, monotonic() - self.updated)
+        self._unwatch = self.target.watch(spec.read_location, spec.poll, self._on_poll, spec.max_age, shown)
+
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
+        """Take the outcome of a poll. This runs for every point at every poll, so the same words cost little."""
         is_reading = type(outcome) is Reading
         if is_reading:
             self.updated = monotonic()
-        if outcome != self._latest:
-            is_routine = is_reading and type(self._latest) is Reading
-            self._latest = outcome
-            if self._show():
-                self._changed(self)
-            if not is_routine:
-                self.plc.readiness.note(self, outcome)
+        if outcome == self._latest:
+            return
+        was_reading = type(self._latest) is Reading
+        self._latest = outcome
+        if self._show():
+            self._changed(self)
+        if not (is_reading and was_reading):
+            self.plc.readiness.note(self, outcome)
 
     def _show_last_sent(self, online: bool) -> None:
+        """Show a write-only point: what was last written, for as long as the PLC answers."""
         if online:
             self._latest = self._last_sent
         elif self._latest is not None:
@@ -262,30 +340,29 @@ class Point:
             self._changed(self)
 
     def _show(self) -> bool:
-        """Bring what is shown up to date with the PLC; return whether that changed it."""
+        """Bring the value, quality and fault up to date with the PLC. Return whether clients must be told."""
         if self.out_of_service:
             return False
-        latest, quality, fault = self._latest, _GOOD, ""
+        latest = self._latest
+        error: DeviceError | Undecodable | None = None
         if type(latest) is Reading:
             try:
                 self._last_good = self._decode(latest)
-            except Undecodable as error:
-                quality, fault = quality_after(error), str(error)
-        elif isinstance(latest, Sent):
+            except Undecodable as undecodable:
+                error = undecodable
+        elif isinstance(latest, Encoded):
             self._last_good = latest.value
         elif isinstance(latest, DeviceError):
-            quality, fault = quality_after(latest), str(latest)
-        else:
+            error = latest
+
+        if error is not None:
+            quality = quality_after(error)
+        elif latest is None:
             quality = Quality.WAITING
-        changed = self._last_good != self.value or quality is not self.quality
-        self.value, self.quality, self.fault = self._last_good, quality, fault
-        return changed
-
-
-def in_words(value: Value | None) -> str:
-    """For the log, where a client's text must stay on one line."""
-    if isinstance(value, float):
-        if not value % 1 and abs(value) < 1e19:
-            return f"{value:.0f}"
-        return f"{value:.9g}" if abs(value) < 1e6 else repr(value)  # a Large Analog Value keeps its digits
-    return "null" if value is None else repr(value)
+        else:
+            quality = Quality.GOOD
+        has_changed = self._last_good != self.value or quality is not self.quality
+        self.value = self._last_good
+        self.quality = quality
+        self.fault = "" if error is None else str(error)
+        return has_changed

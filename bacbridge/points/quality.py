@@ -7,9 +7,11 @@ from bacbridge.values.codec import Flaw, Undecodable
 
 
 class Quality(StrEnum):
+    """Good, or the reason why a point is in fault."""
+
     GOOD = "good"
     WAITING = "waiting"  # for the first poll
-    SILENT = "silent"
+    SILENT = "silent"  # the device gives no usable reply, or the last reading is too old
     REFUSED = "refused"  # the device has no such address
     UNAVAILABLE = "unavailable"  # the device answers, but cannot give this value now
     INVALID = "invalid"  # the words hold no value of the point's type
@@ -17,13 +19,28 @@ class Quality(StrEnum):
     UNKNOWN_STATE = "unknown-state"  # the number is not among the point's states
 
 
-_BY_FLAW = {Flaw.NO_READING: Quality.NO_READING, Flaw.NO_SUCH_STATE: Quality.UNKNOWN_STATE}
-
-
 def quality_after(error: DeviceError | Undecodable) -> Quality:
+    """The quality of a point whose poll failed, or whose words could not be decoded."""
     if isinstance(error, Undecodable):
-        return _BY_FLAW.get(error.kind, Quality.INVALID)
-    cause = error.cause if isinstance(error, Refused) else None
-    if is_silence(error) or cause is Cause.DAMAGED:
+        return _quality_of_flaw(error.kind)
+    if is_silence(error):
         return Quality.SILENT
-    return Quality.REFUSED if cause in (Cause.ADDRESS, Cause.VALUE, Cause.UNSUPPORTED) else Quality.UNAVAILABLE
+    if isinstance(error, Refused):
+        return _quality_of_refusal(error.cause)
+    return Quality.UNAVAILABLE
+
+
+def _quality_of_flaw(flaw: Flaw) -> Quality:
+    if flaw is Flaw.NO_READING:
+        return Quality.NO_READING
+    if flaw is Flaw.NO_SUCH_STATE:
+        return Quality.UNKNOWN_STATE
+    return Quality.INVALID
+
+
+def _quality_of_refusal(cause: Cause) -> Quality:
+    if cause is Cause.DAMAGED:  # the request was damaged on its way, which is a fault of the line
+        return Quality.SILENT
+    if cause in (Cause.ADDRESS, Cause.VALUE, Cause.UNSUPPORTED):
+        return Quality.REFUSED
+    return Quality.UNAVAILABLE

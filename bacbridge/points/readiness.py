@@ -1,4 +1,11 @@
-"""Whether each of a PLC's points shows what the PLC holds now, or a fault that is here to stay."""
+"""Whether all of a PLC's points have been polled, so that a device with `when_offline = "silent"` may answer again.
+
+A point is *awaited* from its start, and again from when its PLC goes offline. It is *settled* once it shows what the
+PLC holds, or a fault that is here to stay, such as a refused address.
+
+A poll can also fail in a way that may pass, as with "busy" or a lost reply. Such a point is awaited for GRACE seconds
+more, and is then given up on: one bad point must not keep the whole device silent.
+"""
 
 import asyncio
 from collections.abc import Callable, Hashable
@@ -7,19 +14,16 @@ from bacbridge.errors import DeviceError, NoReply, Offline, PortError, Refused
 from bacbridge.memory.location import Reading
 from bacbridge.points.quality import Quality, quality_after
 
-PATIENCE = 10.0  # with a first poll that fails in a way that may pass
+GRACE = 10.0
 
 
 class Readiness:
-    """A point is awaited from its start, and from when its PLC goes offline, until it has been read or refused.
-
-    One that only fails, as with "busy" or a lost reply, is given up on after a while: it must not silence the others.
-    """
+    """The points of one PLC that are still awaited."""
 
     def __init__(self) -> None:
         self.listeners: dict[Callable[[], None], None] = {}  # called when `all_polled` has changed
         self._awaited: set[Hashable] = set()
-        self._failing: set[Hashable] = set()  # of those
+        self._failing: set[Hashable] = set()  # awaited points whose polls have failed
         self._given_up: set[Hashable] = set()  # their failures are not waited out again, until they have been read
         self._timer: asyncio.TimerHandle | None = None
 
@@ -28,6 +32,7 @@ class Readiness:
         return not self._awaited
 
     def expect(self, point: Hashable) -> None:
+        """Await a point."""
         was_all_polled = self.all_polled
         self._awaited.add(point)
         self._failing.discard(point)
@@ -35,17 +40,20 @@ class Readiness:
             self._tell()
 
     def note(self, point: Hashable, outcome: Reading | DeviceError) -> None:
+        """Take the outcome of a point's poll."""
         if isinstance(outcome, Reading):
             self.forget(point)
         elif isinstance(outcome, Offline):
             self.expect(point)
         elif point in self._awaited and point not in self._given_up and _may_pass(outcome):
             self._failing.add(point)
-            self._timer = self._timer or asyncio.get_running_loop().call_later(PATIENCE, self._give_up)
+            if self._timer is None:
+                self._timer = asyncio.get_running_loop().call_later(GRACE, self._give_up)
         else:
             self._settle(point)
 
     def forget(self, point: Hashable) -> None:
+        """The point has been read, or has left the site."""
         self._given_up.discard(point)
         self._settle(point)
 
@@ -73,4 +81,5 @@ class Readiness:
 
 
 def _may_pass(outcome: DeviceError) -> bool:
+    """Whether a later poll may well succeed where this one failed."""
     return isinstance(outcome, NoReply | PortError | Refused) and quality_after(outcome) is not Quality.REFUSED

@@ -15,23 +15,29 @@ class _Entry(BaseModel):
 
 
 class Commands(_Entry):
+    """A point's priority array, and the destination at which it was given."""
+
     destination: str
     priorities: list[Value | None] = Field(min_length=16, max_length=16)
 
 
 class Setting(_Entry):
+    """A property that a client has written. It applies for as long as the site file still says `site_value`."""
+
     value: Value
     site_value: Value
     destination: str | None = None  # for a value that may go to the PLC
 
 
 class Revision(_Entry):
+    """A device's Database_Revision, and the checksum of its objects at that revision."""
+
     number: int = Field(ge=0, lt=2**32)
     fingerprint: int
 
 
 def merge_commands(found: Commands, ours: Commands) -> Commands:
-    """A file that appears late fills the slots that nobody has commanded since the start."""
+    """A state file that appears late fills the slots that nobody has commanded since the start."""
     if found.destination != ours.destination:
         return ours
     slots = list(found.priorities)
@@ -42,7 +48,7 @@ def merge_commands(found: Commands, ours: Commands) -> Commands:
 
 
 def merge_subscriptions(found: Subscriptions, ours: Subscriptions) -> Subscriptions:
-    """Of two that are alike, the first is restored."""
+    """Ours come first, since of two subscriptions that are alike the first is restored."""
     return ours + found
 
 

@@ -1,11 +1,11 @@
-"""All the points of a site."""
+"""The point table: all the points of a site, and what becomes of them at a reload."""
 
 import asyncio
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain
 
+from bacbridge.points.carry_over import writes_alike
 from bacbridge.points.commandable import CommandablePoint
 from bacbridge.points.commanded_pulse import CommandedPulse
 from bacbridge.points.giving_back import GivingBackPoint
@@ -13,47 +13,52 @@ from bacbridge.points.holding import HoldingPoint
 from bacbridge.points.plc import Plc, Spawn
 from bacbridge.points.point import Point
 from bacbridge.points.pulse import PulsePoint
-from bacbridge.points.renumbering import writes_alike
 from bacbridge.points.state import StateFile
-from bacbridge.points.target import Target
+from bacbridge.points.target import Target, Unwatch
 from bacbridge.site.points.spec import PointSpec
 
+# A request that follows a longer silence than this may have waited while the process was paused. See `note_request`.
+IDLE_TIME = 0.1
 
-@dataclass(eq=False, slots=True)
+
 class _ReadyWatch:
-    """Follows a PLC by its name, through reloads."""
+    """A listener to whether a PLC is ready. It follows the PLC by its name, through reloads."""
 
-    name: str
-    listener: Callable[[bool], None]
-    told: bool | None = None
-    stop: Callable[[], None] = lambda: None
+    __slots__ = ("_listener", "_told", "_unwatch", "plc_name")
+
+    def __init__(self, plc_name: str, listener: Callable[[bool], None]) -> None:
+        self.plc_name = plc_name
+        self._listener = listener
+        self._told: bool | None = None
+        self._unwatch: Unwatch | None = None
 
     def follow(self, plc: Plc | None) -> None:
-        self.stop()
-        self.stop = plc.watch_ready(self.tell) if plc else lambda: None
+        if self._unwatch:
+            self._unwatch()
+            self._unwatch = None
+        if plc:
+            self._unwatch = plc.watch_ready(self._tell)
 
-    def tell(self, ready: bool) -> None:
-        if ready != self.told:
-            self.told = ready
-            self.listener(ready)
-
-
-PAUSE = 0.1
+    def _tell(self, ready: bool) -> None:
+        if ready != self._told:
+            self._told = ready
+            self._listener(ready)
 
 
 class PointTable:
-    """Iterates in object order, device by device. `device` is a virtual device's instance, or None for our own.
+    """All the points of a site. It iterates in object order, device by device.
 
+    A `device` is a virtual device's instance, or None for the bridge's own device.
     Each of `listeners` is called with a point whenever what it shows changes.
     """
 
     def __init__(self, state: StateFile, spawn: Spawn = asyncio.create_task) -> None:
-        self.state, self._spawn = state, spawn
+        self.state = state
+        self._spawn = spawn
         self.listeners: list[Callable[[Point], None]] = []
         self.plcs: dict[str, Plc] = {}
-        # After the process has been paused, the event loop serves its sockets before its timers.
-        self.catch_up: Callable[[], None] = lambda: None
-        self.last_request = -math.inf  # on the event loop's clock
+        self.catch_up: Callable[[], None] = lambda: None  # expires the values that have gone stale
+        self.last_request = -math.inf  # from the BMS, on the event loop's clock
         self._last_any_request = -math.inf
         self._devices: dict[int | None, dict[tuple[str, int], Point]] = {}
         self._ready_watches: set[_ReadyWatch] = set()
@@ -72,20 +77,21 @@ class PointTable:
         return self._devices.get(device, {}).values()
 
     def note_request(self, from_bms: bool = True) -> None:
-        """A confirmed BACnet request has come. Call it before any value is looked at.
+        """Note that a confirmed BACnet request has come. Call it before any value is looked at.
 
-        Only one `from_bms` shows that the BMS is alive.
+        Only a request `from_bms` shows that the BMS is alive. But any request must see no stale value, and after the
+        process has been paused the event loop serves its sockets before the timers that would expire one.
         """
         now = asyncio.get_running_loop().time()
         if from_bms:
             self.last_request = now
-        was_idle = now - self._last_any_request > PAUSE
+        was_idle = now - self._last_any_request > IDLE_TIME
         self._last_any_request = now
         if was_idle:
             self.catch_up()
 
-    def watch_ready(self, plc: str, listener: Callable[[bool], None]) -> Callable[[], None]:
-        """Call `listener` now and at each change. Returns the way to stop.
+    def watch_ready(self, plc: str, listener: Callable[[bool], None]) -> Unwatch:
+        """Tell `listener` whether a PLC is ready, now and at each change.
 
         A PLC is ready while it is online, once each of its points has been polled.
         """
@@ -93,67 +99,102 @@ class PointTable:
         self._ready_watches.add(watch)
         watch.follow(self.plcs.get(plc))
 
-        def stop() -> None:
+        def unwatch() -> None:
             self._ready_watches.discard(watch)
             watch.follow(None)
 
-        return stop
+        return unwatch
 
     async def end_pulses(self, staying: Collection[PointSpec] = ()) -> None:
-        """Before a stop, or a `load` that may take away their PLCs: end the pulses of all other points."""
-        kept = {spec for spec in staying if spec.pulse}
-        await asyncio.gather(*(p.finish() for p in self if isinstance(p, PulsePoint) and p.spec not in kept))
+        """End the pulses of all points but those `staying`. Call it before a stop or a reload takes their PLCs away."""
+        staying_pulses = {spec for spec in staying if spec.pulse}
+        leaving = [point for point in self if isinstance(point, PulsePoint) and point.spec not in staying_pulses]
+        await asyncio.gather(*(point.finish() for point in leaving))
 
     def load(self, specs: Sequence[PointSpec], targets: Mapping[str, Target]) -> None:
         """Take a site's points. One that has not changed stays the same object, with its value and commands."""
         old_plcs = self.plcs
-        self.plcs = {
-            name: old_plcs[name] if name in old_plcs and old_plcs[name].target is target else Plc(target, self._spawn)
-            for name, target in targets.items()
-        }
-        old = {(point.spec.device, point.spec.kind, point.spec.instance): point for point in self}
-        self._devices, new = {}, []
-        for spec in sorted(specs, key=lambda spec: (spec.device is not None, spec.device, spec.kind, spec.instance)):
-            key, plc = (spec.device, spec.kind, spec.instance), self.plcs[spec.plc]
-            if key in old and old[key].spec == spec and old[key].plc is plc and not old[key].closed:
-                point = old.pop(key)
-                point.spec = spec  # equal, but its address may be typed another way
-            else:
-                point = self._make(spec, plc, old.get(key))
-                new.append(point)
-            self._devices.setdefault(spec.device, {})[spec.kind, spec.instance] = point
-        listeners, self.listeners = self.listeners, []  # they do not know the new points yet
-        for point in new:
-            point.open()
-        self.listeners = listeners
-        for point in old.values():
-            point.close()
+        old_points = list(self)
+        self.plcs = {name: self._plc_for(target, old_plcs.get(name)) for name, target in targets.items()}
+        new_points = self._place_points(specs)
+
+        # The new points open before the old ones close, so that a poll that both need is never dropped.
+        self._open_unheard(new_points)
+        for point in old_points:
+            if self.get(point.spec.kind, point.spec.instance, point.spec.device) is not point:
+                point.close()
+
         for watch in list(self._ready_watches):
-            if self.plcs.get(watch.name) is not old_plcs.get(watch.name):
-                watch.follow(self.plcs.get(watch.name))
+            plc = self.plcs.get(watch.plc_name)
+            if plc is not old_plcs.get(watch.plc_name):
+                watch.follow(plc)
         for name, plc in old_plcs.items():
             if self.plcs.get(name) is not plc:
                 plc.retire()
 
-    def _make(self, spec: PointSpec, plc: Plc, old: Point | None) -> Point:
-        point: Point
-        commandable = spec.access == "commandable"
+    def _plc_for(self, target: Target, old: Plc | None) -> Plc:
+        if old and old.target is target:
+            return old
+        return Plc(target, self._spawn)
+
+    def _place_points(self, specs: Sequence[PointSpec]) -> list[Point]:
+        """Fill the table afresh, and return the points that had to be made."""
+        devices: dict[int | None, dict[tuple[str, int], Point]] = {}
+        made = []
+        for spec in sorted(specs, key=_object_order):
+            plc = self.plcs[spec.plc]
+            old = self.get(spec.kind, spec.instance, spec.device)
+            if old and old.spec == spec and old.plc is plc and not old.closed:
+                point = old
+                point.spec = spec  # equal, but its address may be typed another way
+            else:
+                point = self._make(spec, plc)
+                if old:
+                    _inherit(point, old)
+                made.append(point)
+            devices.setdefault(spec.device, {})[spec.kind, spec.instance] = point
+        self._devices = devices
+        return made
+
+    def _make(self, spec: PointSpec, plc: Plc) -> Point:
+        """A point of the kind that its settings ask for."""
+        changed = self._on_change
+        is_commandable = spec.access == "commandable"
+        if spec.pulse and is_commandable:
+            return CommandedPulse(spec, plc, changed, self.state)
         if spec.pulse:
-            point = (CommandedPulse if commandable else PulsePoint)(spec, plc, self._on_change, self.state)
-        elif commandable and spec.on_release == "previous":
-            point = GivingBackPoint(spec, plc, self._on_change, self.state)
-        elif commandable:
-            point = CommandablePoint(spec, plc, self._on_change, self.state)
-        else:
-            point = (HoldingPoint if spec.refresh else Point)(spec, plc, self._on_change)
-        if old and type(old) is type(point) and writes_alike(old.spec, spec):
-            point.take_over(old)
-        point.out_of_service = old is not None and old.out_of_service
-        if old and old.target.place == plc.target.place and old.spec.reads_like(spec):
-            point.keep_value(old)
-        return point
+            return PulsePoint(spec, plc, changed, self.state)
+        if is_commandable and spec.on_release == "previous":
+            return GivingBackPoint(spec, plc, changed, self.state)
+        if is_commandable:
+            return CommandablePoint(spec, plc, changed, self.state)
+        if spec.refresh:
+            return HoldingPoint(spec, plc, changed)
+        return Point(spec, plc, changed)
+
+    def _open_unheard(self, points: list[Point]) -> None:
+        """Open new points without telling the listeners, who do not know them yet."""
+        listeners = self.listeners
+        self.listeners = []
+        for point in points:
+            point.open()
+        self.listeners = listeners
 
     def _tell_listeners(self, point: Point) -> None:
         if not point.closed:
             for listener in self.listeners:
                 listener(point)
+
+
+def _object_order(spec: PointSpec) -> tuple[bool, int | None, str, int]:
+    is_virtual = spec.device is not None
+    return is_virtual, spec.device, spec.kind, spec.instance
+
+
+def _inherit(point: Point, old: Point) -> None:
+    """Give a new point whatever is still true of the one that it replaces."""
+    if type(old) is type(point) and writes_alike(old.spec, point.spec):
+        point.take_over(old)
+    point.out_of_service = old.out_of_service
+    if old.target.place == point.target.place and old.spec.reads_like(point.spec):
+        point.keep_value(old)

@@ -1,4 +1,4 @@
-"""What a point needs of the device behind it."""
+"""The interface between a point and the device that holds its value."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -10,22 +10,28 @@ from bacbridge.site.plcs.spec import ANSWER_TIME
 from bacbridge.site.plcs.table import WRITE_TIMEOUT
 from bacbridge.write_queue import Purpose, Ticket, WriteQueue
 
+Unwatch = Callable[[], None]  # ends the watch that returned it
+
 
 class Target(Protocol):
-    """Deadlines are on the event loop's clock. Nothing is sent once one has passed."""
+    """A device whose registers can be watched, read and written: a station on a line, or a UD Link's registers.
+
+    Deadlines are on the event loop's clock. Nothing is sent once one has passed.
+    """
 
     @property
     def write_time(self) -> float:
-        """How long a write may take here, if its client is to have the answer within `write_timeout`."""
+        """The seconds that a write may take, if its client is to have the answer within `write_timeout`."""
         return WRITE_TIMEOUT - ANSWER_TIME
 
     @property
     def place(self) -> object:
-        """Equal for two targets, before and after a reload, whose locations hold the same things."""
+        """What identifies the device. A point keeps its value through a reload only if this stays equal."""
         return self
 
     @cached_property
     def write_queue(self) -> WriteQueue:
+        """The queue that keeps the writes to each of the device's registers in order."""
         return WriteQueue()
 
     def watch(
@@ -35,21 +41,22 @@ class Target(Protocol):
         listener: Callable[[Reading | DeviceError], None],
         max_age: float | None = None,
         shown: Shown | None = None,
-    ) -> Callable[[], None]:
-        """Tell `listener` the outcome of each poll and of each confirmed write. Returns the way to stop.
+    ) -> Unwatch:
+        """Poll `location` every `period` seconds. Tell `listener` the outcome of each poll and confirmed write.
 
-        A reading that grows older than `max_age` is followed by an error. So is one that `listener` has `shown`.
+        When the last reading grows older than `max_age`, the listener is told an error.
+        `shown` is a reading that the listener kept through a reload, which must go stale in the same way.
         """
 
-    def watch_restarts(self, listener: Callable[[], None]) -> Callable[[], None]:
+    def watch_restarts(self, listener: Callable[[], None]) -> Unwatch:
         """Tell `listener` when the device answers again after any sign that it may have restarted.
 
-        What was last read from it may be from before the restart. Returns the way to stop.
+        What was last read from it may be from before the restart.
         """
         return lambda: None
 
-    def keep_unread(self, location: Location) -> Callable[[], None]:
-        """Let no poll of its neighbours, and no probe, take it in. Returns the way to stop."""
+    def keep_unread(self, location: Location) -> Unwatch:
+        """Keep a write-only location out of every read: its neighbours' polls, and the probes of a silent device."""
         return lambda: None
 
     def join(self, first: Location, second: Location) -> Location | None:
@@ -59,7 +66,7 @@ class Target(Protocol):
     async def read(
         self, location: Location, *, deadline: float | None = None, purpose: Purpose = Purpose.REQUEST
     ) -> Reading:
-        """A fresh reading, or DeviceError. It is as urgent as a write with the same `purpose`."""
+        """Return a fresh reading, or raise DeviceError. The read is as urgent as a write with the same `purpose`."""
 
     async def write(
         self,
@@ -70,8 +77,8 @@ class Target(Protocol):
         ticket: Ticket | None = None,
         once: bool = False,
     ) -> None:
-        """Return once the device has confirmed, or raise DeviceError.
+        """Return once the device has confirmed the write, or raise DeviceError.
 
-        `ticket` is its place in `write_queue`. One of the bridge's own writes may raise Superseded.
+        `ticket` is the write's place in `write_queue`. One of the bridge's own writes may raise Superseded.
         With `once`, a write that the device may have taken is not sent again.
         """
