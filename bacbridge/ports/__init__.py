@@ -1,4 +1,7 @@
-"""Serial ports: opening one, making sure that it is the right one and ours alone, and keeping its settings."""
+"""Serial ports: opening one, making sure that it is the right one and ours alone, and keeping its settings.
+
+It may import only `uart` and the lowest layer, such as `errors`.
+"""
 
 from bacbridge.ports.failures import PortLocked, PortUnusable
 from bacbridge.ports.port import EVERY_PORT_CAN, Port, hold_port, open_serial, set_baud, set_line

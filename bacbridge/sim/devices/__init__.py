@@ -1,1 +1,4 @@
-"""What each kind of device holds and refuses, taken from its manual and not from its profile."""
+"""What each kind of simulated device holds and refuses, taken from its manual and not from its profile.
+
+It may import `site` and `memory`.
+"""

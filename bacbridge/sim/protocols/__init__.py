@@ -1,1 +1,4 @@
-"""The answering end of each protocol. No I/O, and no code shared with the drivers that it is there to test."""
+"""The answering end of each protocol. It does no I/O, and shares no code with the drivers that it is there to test.
+
+It may import `sim.devices`, and from `protocols` the registry and the descriptions.
+"""
