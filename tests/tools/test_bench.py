@@ -10,7 +10,7 @@ from bacbridge.sim.trunk import WireFrame
 from tools.bench import ip_trials, line_trials, slave_trials, trials
 from tools.bench.__main__ import Group, bench
 from tools.bench.plc import scan_ratios
-from tools.bench.rig import module
+from tools.bench.station import module
 from tools.bench.tables import (
     OURS,
     STOCK,
@@ -124,6 +124,6 @@ def test_the_line_and_ip_are_judged_by_their_own_targets():
     assert results(line_table(line)) == ["met", "missed", "missed", "met"]
     plain, virtual = {"slow_read": 4, "cpu": 9, "memory": 90}, {"slow_read": 6, "memory": 99}
     assert results(devices_table(plain, virtual)) == ["missed", "not measured", "met"]
-    ours = {"read": 0.13, "new_read": 0.29}
+    ours = {"read": 0.31, "new_read": 0.29}
     assert results(reads_table(ours, {"read": 0.1, "new_read": 0.1})) == ["-", "missed", "-", "met"]
     assert results(reads_table(ours)) == ["-", "not measured", "-", "not measured"]

@@ -14,7 +14,7 @@ from time import monotonic
 from bacbridge.sim.outlets import LOOPBACK
 from tools.bench.controller import read_many
 from tools.bench.processes import running
-from tools.bench.rig import module, wait_for
+from tools.bench.station import module, wait_for
 from tools.bench.trials import ACK_SIZE, FEWEST, PER_REQUEST, REPEATED, USUAL_POLL, Figures, requests
 from tools.bench.workstation import VIRTUAL_NETWORK, WHILE_STARTING, Answer, Workstation, any_server, ip_bridge
 from tools.sitetext import table

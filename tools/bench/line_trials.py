@@ -18,7 +18,7 @@ from bacbridge.sim.bus import THINKING, Bus
 from bacbridge.sim.devices.base import Cell
 from bacbridge.site.load import load_site
 from tools.bench.controller import write_one
-from tools.bench.rig import wait_for
+from tools.bench.station import wait_for
 from tools.bench.trials import Figures
 from tools.bench.workstation import Workstation, ip_bridge
 from tools.sitetext import table

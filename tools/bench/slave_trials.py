@@ -19,7 +19,7 @@ from tools.bench.controller import BAUD, STATION, Controller, read_one, write_bi
 from tools.bench.line_trials import Request, served, terminal
 from tools.bench.plc import D0, VALUES
 from tools.bench.processes import running
-from tools.bench.rig import module, wait_for
+from tools.bench.station import module, wait_for
 from tools.bench.trials import Figures
 from tools.sitetext import table
 

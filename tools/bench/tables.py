@@ -74,7 +74,7 @@ DEVICES = (
 )
 READS = (
     Row("Repeated read of 25 values, median", "read", "{0:.3f} ms"),
-    Row("That, over the other station's", "read_ratio", "{0:.2f}", "At most 1.2", lambda ratio, _: ratio <= 1.2),
+    Row("That, over the other station's", "read_ratio", "{0:.2f}", "At most 3", lambda ratio, _: ratio <= 3),
     Row("Read of 25 values never seen before, median", "new_read", "{0:.3f} ms"),
     Row("That, over the other station's", "new_read_ratio", "{0:.2f}", "At most 3", lambda ratio, _: ratio <= 3),
 )

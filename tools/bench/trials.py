@@ -14,7 +14,7 @@ from bacbridge.sim.trunk import WireFrame
 from tools.bench.controller import STATION, read_all, read_many, read_one
 from tools.bench.plc import VALUES, scan_ratios
 from tools.bench.processes import running
-from tools.bench.rig import Rig, any_station, bridge, module
+from tools.bench.station import Rig, any_station, bridge, module
 
 Figures = dict[str, float]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from bacbridge.sim.outlets import LOOPBACK, free_port
 from tools.bench.controller import read_one
 from tools.bench.processes import Family, running
-from tools.bench.rig import module, wait_for
+from tools.bench.station import module, wait_for
 from tools.sitetext import table
 
 VIRTUAL_NETWORK = 77
