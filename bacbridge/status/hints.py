@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from bacbridge.points.point import Point, Quality
-from bacbridge.status.pace import Pace
+from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
 from bacbridge.values.misorder import Order, better_order, can_be_misordered, is_ordinary, raw_number
 
@@ -20,8 +20,8 @@ class _Hint(NamedTuple):
 
 
 class Hints:
-    def __init__(self, view: View, pace: Pace) -> None:
-        self._view, self._pace = view, pace
+    def __init__(self, view: View, throttle: Throttle) -> None:
+        self._view, self._throttle = view, throttle
         self._site, self._next_look = view.site, -math.inf
         self._found: dict[Point, _Hint] = {}
         self._earlier: dict[Point, tuple[int, ...]] = {}
@@ -39,9 +39,9 @@ class Hints:
         if (now := time.monotonic()) < self._next_look:
             return
         self._next_look = now + LOOK_EVERY
-        slices = self._pace.slices(list(self._view.table), 1000)
+        slices = self._throttle.slices(list(self._view.table), 1000)
         doubtful = [point async for some in slices for point in some if self._needs_a_look(point)]
-        async for some in self._pace.slices(doubtful, 50):
+        async for some in self._throttle.slices(doubtful, 50):
             for point in some:
                 self._look(point, now)
 

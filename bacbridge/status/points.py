@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 
 from bacbridge.points.point import Point, Quality
 from bacbridge.site.points.spec import PointSpec
-from bacbridge.status.pace import Pace
 from bacbridge.status.texts import shown
+from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import Json, View
 from bacbridge.values.misorder import Order
 
@@ -20,8 +20,8 @@ _NO_VALUE = Quality.INVALID, Quality.NO_READING, Quality.UNKNOWN_STATE
 class Finder:
     """An open page repeats its search every second, so the results are kept until the site is reloaded."""
 
-    def __init__(self, view: View, pace: Pace) -> None:
-        self._view, self._pace = view, pace
+    def __init__(self, view: View, throttle: Throttle) -> None:
+        self._view, self._throttle = view, throttle
         self._site = view.site
         self._found: dict[frozenset[str], list[Point]] = {}
 
@@ -29,15 +29,15 @@ class Finder:
         """The points that have every word of `search`, and that match `qualities` and `plc` if those are given."""
         points = await self._matching(frozenset(search.casefold().split()))
         if plc is not None:
-            points = [p async for some in self._pace.slices(points, 2000) for p in some if p.spec.plc == plc]
+            points = [p async for some in self._throttle.slices(points, 2000) for p in some if p.spec.plc == plc]
         if not qualities:
             return points
-        return [p async for some in self._pace.slices(points, 2000) for p in some if quality(p) in qualities]
+        return [p async for some in self._throttle.slices(points, 2000) for p in some if quality(p) in qualities]
 
     async def count(self) -> tuple[dict[str, int], dict[str, dict[str, int]]]:
         """How many points there are of each quality: in all, and by PLC without the zeros."""
         counts: Counter[tuple[str, str]] = Counter()
-        async for some in self._pace.slices(list(self._view.table), 1000):
+        async for some in self._throttle.slices(list(self._view.table), 1000):
             counts.update([(point.spec.plc, quality(point)) for point in some])
         totals, by_plc = dict.fromkeys(QUALITIES, 0), defaultdict[str, dict[str, int]](dict)
         for (plc, name), count in counts.items():
@@ -52,7 +52,7 @@ class Finder:
         if (points := kept.pop(words, None)) is None:
             points = list(self._view.table)
             if words:
-                points = [p async for some in self._pace.slices(points, 300) for p in some if _has(p.spec, words)]
+                points = [p async for some in self._throttle.slices(points, 300) for p in some if _has(p.spec, words)]
         kept[words] = points
         if len(kept) > KEPT_SEARCHES:
             del kept[next(iter(kept))]

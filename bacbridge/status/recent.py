@@ -8,7 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 from bacbridge.points.point import Point, Quality
-from bacbridge.status.pace import Pace
+from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Datatype, Family
@@ -29,8 +29,8 @@ class _Sample(NamedTuple):
 class Recent:
     """A reload starts it again."""
 
-    def __init__(self, view: View, pace: Pace) -> None:
-        self._view, self._pace = view, pace
+    def __init__(self, view: View, throttle: Throttle) -> None:
+        self._view, self._throttle = view, throttle
         self._lay_out()
 
     async def keep(self) -> None:
@@ -42,10 +42,10 @@ class Recent:
         if self._site is not self._view.site:
             self._lay_out()
         sample = _Sample(time.time(), array("f"), [])
-        async for some in self._pace.slices(self._packed, 2000):
+        async for some in self._throttle.slices(self._packed, 2000):
             values = [p.value if p.quality is _GOOD and not p.out_of_service else math.nan for p in some]
             sample.packed.fromlist(values)  # type: ignore[arg-type]
-        async for some in self._pace.slices(self._whole, 2000):
+        async for some in self._throttle.slices(self._whole, 2000):
             sample.whole.extend(p.value if p.quality is _GOOD and not p.out_of_service else None for p in some)
         self._samples.append(sample)
 

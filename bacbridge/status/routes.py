@@ -16,10 +16,10 @@ from bacbridge.status.detail import detail
 from bacbridge.status.frames import PlcFrames, TrunkFrames, recent_frames
 from bacbridge.status.hints import Hints
 from bacbridge.status.history import INTERVAL, History
-from bacbridge.status.pace import Pace
 from bacbridge.status.points import QUALITIES, Finder, row
 from bacbridge.status.recent import Recent
 from bacbridge.status.report import ports, problems, report
+from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import Json, View
 
 T = TypeVar("T")
@@ -30,9 +30,9 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 
 
 class Routes:
-    def __init__(self, view: View, history: History, recent: Recent, pace: Pace) -> None:
-        self._view, self._history, self._recent, self._pace = view, history, recent, pace
-        self._finder, self._hints = Finder(view, pace), Hints(view, pace)
+    def __init__(self, view: View, history: History, recent: Recent, throttle: Throttle) -> None:
+        self._view, self._history, self._recent, self._throttle = view, history, recent, throttle
+        self._finder, self._hints = Finder(view, throttle), Hints(view, throttle)
         self._started = time.monotonic()
         # Read now, so that an upgrade under a running bridge cannot pair a new page with old routes.
         page = (files(__package__) / "page").iterdir()
@@ -61,7 +61,7 @@ class Routes:
 
     async def _report(self) -> Json:
         points, by_plc = await self._finder.count()
-        await self._pace.turn()
+        await self._throttle.turn()
         clocks = {"time": time.time(), "uptime": round(time.monotonic() - self._started)}
         status: Json = clocks | report(self._view) | {"points": points}
         for plc in status["plcs"]:
@@ -96,7 +96,7 @@ class Routes:
         points = await self._finder.find(search, qualities, request.query.get("plc"))
         if misordered:
             points = [
-                point async for some in self._pace.slices(points, 2000) for point in some if self._hints.of(point)
+                point async for some in self._throttle.slices(points, 2000) for point in some if self._hints.of(point)
             ]
         wanted = points[offset : None if limit is None else offset + limit]
         return await self._stream(request, {"total": len(points), "offset": offset}, "points", wanted, self._row, 40)
@@ -127,7 +127,7 @@ class Routes:
 
     async def _capture(self, request: web.Request) -> web.Response:
         port, line = self._line(request)
-        slices = self._pace.slices(range(len(line.frames)), 16)
+        slices = self._throttle.slices(range(len(line.frames)), 16)
         packets = [line.packet(index) async for some in slices for index in some]
         name = re.sub(r"[^A-Za-z0-9]+", "-", f"bacbridge {port[-60:]} {time.strftime('%Y%m%d %H%M%S')}")
         return web.Response(
@@ -153,7 +153,7 @@ class Routes:
             if request.method != "HEAD":
                 await response.write(_dumps(head | {key: []}).removesuffix("]}").encode())
                 comma = ""
-                async for some in self._pace.slices(items, size):
+                async for some in self._throttle.slices(items, size):
                     await response.write(f"{comma}{_dumps([*map(as_row, some)])[1:-1]}".encode())
                     comma = ","
                 await response.write(b"]}")

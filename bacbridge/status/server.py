@@ -13,9 +13,9 @@ from aiohttp.typedefs import Handler
 from bacbridge.config.fields import Endpoint
 from bacbridge.errors import PortError
 from bacbridge.status.history import History
-from bacbridge.status.pace import Pace
 from bacbridge.status.recent import Recent
 from bacbridge.status.routes import Routes
+from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
 
 log = logging.getLogger(__name__)
@@ -41,10 +41,10 @@ _http_log.addFilter(lambda record: not (record.exc_info and isinstance(record.ex
 
 class StatusServer:
     def __init__(self, view: View) -> None:
-        self._history, self._pace = History(view), Pace()
-        self._recent = Recent(view, self._pace)
+        self._history, self._throttle = History(view), Throttle()
+        self._recent = Recent(view, self._throttle)
         app = web.Application(middlewares=[self._admit])
-        app.add_routes(Routes(view, self._history, self._recent, self._pace).table())
+        app.add_routes(Routes(view, self._history, self._recent, self._throttle).table())
         app.on_response_prepare.append(_add_headers)
         self._runner = web.AppRunner(
             app, logger=_http_log, access_log=None, handler_cancellation=True, shutdown_timeout=0.2
@@ -94,7 +94,7 @@ class StatusServer:
 
     @web.middleware
     async def _admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        await self._pace.turn()
+        await self._throttle.turn()
         # A web site can point a name of its own at 127.0.0.1, and so read this page through a browser here.
         name = re.sub(r"\.?(:[0-9]*)?$", "", request.headers.get("Host", "localhost").lower(), count=1).strip("[]")
         if self._local_names and name not in self._local_names and not _is_address(name):

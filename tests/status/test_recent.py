@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 from bacbridge.points.quality import Quality
 from bacbridge.status import recent
-from bacbridge.status.pace import Pace
+from bacbridge.status.throttle import Throttle
 from tests.support.clock import on_fake_clock
 from tests.support.sites import point_of
 
@@ -22,7 +22,7 @@ def values(record, point):
 async def test_only_good_values_are_kept_and_only_so_many(monkeypatch):
     small, large = points = Point("AI1", "int16"), Point("LAV1", "uint64")
     view = SimpleNamespace(site=1, table=points)
-    record = recent.Recent(view, Pace())
+    record = recent.Recent(view, Throttle())
     keeper = asyncio.create_task(record.keep())
     await asyncio.sleep(1)
     for change in ({"value": 7}, {"quality": Quality.SILENT}, {"quality": Quality.GOOD, "out_of_service": True}):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from statistics import median
 
-from bacbridge.datalink.mstp.doctor.survey import Peer, Survey
+from bacbridge.datalink.mstp.doctor.survey import StationRecord, Survey
 from bacbridge.datalink.mstp.frame import MAX_MASTER
 from bacbridge.datalink.mstp.receiver import BAD_DATA, BAD_HEADER, CUT_SHORT
 from bacbridge.datalink.mstp.timing import T_USAGE_DELAY
@@ -16,16 +16,16 @@ _ROW = "{:>4}  {:<7}{:>8}{:>16}{:>16}{:>9}{:>11}"
 
 
 def report(survey: Survey) -> str:
-    stations = {mac: peer for mac, peer in sorted(survey.peers.items()) if peer.frames}
+    stations = {mac: record for mac, record in sorted(survey.records.items()) if record.frames}
     findings = [*_trunk_findings(survey, stations)]
-    for mac, peer in sorted(survey.peers.items()):
-        findings += _station_findings(survey, mac, peer)
+    for mac, record in sorted(survey.records.items()):
+        findings += _station_findings(survey, mac, record)
     return "\n".join(
         [
             *(f"{name + ':':<17}{value}" for name, value in _summary(survey, stations).items()),
             "",
             _ROW.format("MAC", "Role", "Frames", "Token use, ms", "Reply, ms", "Retries", "Postponed"),
-            *(_row(mac, peer) for mac, peer in stations.items()),
+            *(_row(mac, record) for mac, record in stations.items()),
             "Delays are median / worst.",
             "",
             *([f"- {finding}" for finding in findings] or ["No faults found."]),
@@ -33,8 +33,8 @@ def report(survey: Survey) -> str:
     )
 
 
-def _summary(survey: Survey, stations: dict[int, Peer]) -> dict[str, object]:
-    masters = [mac for mac, peer in stations.items() if peer.master]
+def _summary(survey: Survey, stations: dict[int, StationRecord]) -> dict[str, object]:
+    masters = [mac for mac, record in stations.items() if record.master]
     limit = _max_master(stations)
     free = _spans([mac for mac in range(limit + 1) if mac not in stations]) or "none"
     loops = survey.loops
@@ -44,18 +44,18 @@ def _summary(survey: Survey, stations: dict[int, Peer]) -> dict[str, object]:
         "Free addresses": free + (f" (masters above {limit} are not polled)" if limit < MAX_MASTER else ""),
         "Loop time": f"{median(loops) * 1000:.1f} ms, worst {max(loops) * 1000:.1f} ms" if loops else "no token loop",
         "Frames": survey.frames,
-        "Token retries": sum(peer.retries for peer in survey.peers.values()),
+        "Token retries": sum(record.retries for record in survey.records.values()),
         "CRC errors": survey.faults[BAD_HEADER] + survey.faults[BAD_DATA],
     }
 
 
-def _row(mac: int, peer: Peer) -> str:
-    role = "master" if peer.master else "slave"
-    delays = _delays(peer.token_delays), _delays(peer.reply_delays)
-    return _ROW.format(mac, role, peer.frames, *delays, peer.retries, peer.postponed)
+def _row(mac: int, record: StationRecord) -> str:
+    role = "master" if record.master else "slave"
+    delays = _delays(record.token_delays), _delays(record.reply_delays)
+    return _ROW.format(mac, role, record.frames, *delays, record.retries, record.postponed)
 
 
-def _trunk_findings(survey: Survey, stations: dict[int, Peer]) -> Iterator[str]:
+def _trunk_findings(survey: Survey, stations: dict[int, StationRecord]) -> Iterator[str]:
     if (faults := survey.faults) or survey.bursts:
         yield (
             f"Damaged frames: {faults[BAD_HEADER]} with a bad header CRC, {faults[BAD_DATA]} with a bad data CRC, "
@@ -73,46 +73,46 @@ def _trunk_findings(survey: Survey, stations: dict[int, Peer]) -> Iterator[str]:
         yield "Every address that is polled is taken. Raise Max_Master on every master before adding one."
 
 
-def _station_findings(survey: Survey, mac: int, peer: Peer) -> Iterator[str]:
-    if signs := _duplicate_signs(survey, peer):
+def _station_findings(survey: Survey, mac: int, record: StationRecord) -> Iterator[str]:
+    if signs := _duplicate_signs(survey, record):
         yield (
             f"Possible duplicate address {mac}: {signs}. "
             f"Disconnect the station you know as {mac}; if {mac} still answers, give one of the two a free address."
         )
-    if _often(peer.token_delays, T_USAGE_DELAY):
+    if _often(record.token_delays, T_USAGE_DELAY):
         yield (
-            f"Station {mac} is slow to use the token: up to {max(peer.token_delays) * 1000:.0f} ms, where 15 ms is "
+            f"Station {mac} is slow to use the token: up to {max(record.token_delays) * 1000:.0f} ms, where 15 ms is "
             "allowed. Update its firmware or lighten its load; on a computer, lower the adapter's latency timer."
         )
-    if _often(peer.reply_delays, SLOW_REPLY):
+    if _often(record.reply_delays, SLOW_REPLY):
         yield (
-            f"Station {mac} is slow to reply: up to {max(peer.reply_delays) * 1000:.0f} ms, while the whole trunk "
+            f"Station {mac} is slow to reply: up to {max(record.reply_delays) * 1000:.0f} ms, while the whole trunk "
             "waits. Ask it for less at a time, or less often."
         )
-    if peer.retries:
-        yield f"Token retries to station {mac}: {peer.retries}. Check its power, its wiring and its load."
-    if peer.unanswered:
+    if record.retries:
+        yield f"Token retries to station {mac}: {record.retries}. Check its power, its wiring and its load."
+    if record.unanswered:
         yield (
-            f"Requests to station {mac} that got no answer: {peer.unanswered}, each holding the trunk for a quarter "
+            f"Requests to station {mac} that got no answer: {record.unanswered}, each holding the trunk for a quarter "
             "of a second. Bring it back, or stop the controller asking for it."
         )
 
 
-def _duplicate_signs(survey: Survey, peer: Peer) -> str:
-    others = [other for other in survey.peers.values() if other is not peer and other.frames]
+def _duplicate_signs(survey: Survey, record: StationRecord) -> str:
+    others = [other for other in survey.records.values() if other is not record and other.frames]
     usual = sum(other.garbled_turns for other in others) / max(1, sum(other.turns for other in others))
     signs = []
     # Noise spoils everybody's turns alike. Twins spoil their own.
-    if peer.garbled_turns >= 3 and peer.garbled_turns / peer.turns > max(OFTEN, 4 * usual):
-        signs.append(f"{peer.garbled_turns} of its {peer.turns} turns began with a collision")
-    if peer.double_turns >= 2:
-        signs.append(f"it spoke twice, or out of turn, {peer.double_turns} times")
+    if record.garbled_turns >= 3 and record.garbled_turns / record.turns > max(OFTEN, 4 * usual):
+        signs.append(f"{record.garbled_turns} of its {record.turns} turns began with a collision")
+    if record.double_turns >= 2:
+        signs.append(f"it spoke twice, or out of turn, {record.double_turns} times")
     return ", and ".join(signs)
 
 
-def _max_master(stations: dict[int, Peer]) -> int:
+def _max_master(stations: dict[int, StationRecord]) -> int:
     """Only the highest master polls the addresses above it, so only its setting shows."""
-    highest = max((mac for mac, peer in stations.items() if peer.master), default=None)
+    highest = max((mac for mac, record in stations.items() if record.master), default=None)
     return MAX_MASTER if highest is None else min(stations[highest].max_master or MAX_MASTER, MAX_MASTER)
 
 

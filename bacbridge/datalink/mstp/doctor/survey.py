@@ -25,7 +25,9 @@ def _samples() -> deque[float]:
 
 
 @dataclass
-class Peer:
+class StationRecord:
+    """What has been heard from one MAC, and of it."""
+
     frames: int = 0
     master: bool = False
     turns: int = 0  # times it was passed the token, polled or asked
@@ -44,7 +46,7 @@ class Peer:
 class Survey:
     def __init__(self, baud: int) -> None:
         self.baud = baud
-        self.peers: defaultdict[int, Peer] = defaultdict(Peer)  # one for each address at most
+        self.records: defaultdict[int, StationRecord] = defaultdict(StationRecord)  # one for each address at most
         self.frames = self.lost_tokens = self.bursts = 0
         self.faults: Counter[str] = Counter()
         self.loops = _samples()
@@ -66,18 +68,18 @@ class Survey:
             self.lost_tokens += 1
             self._holder = None
         self.frames += 1
-        peer = self.peers[frame.source]
-        peer.frames += 1
-        peer.postponed += frame.kind == REPLY_POSTPONED
+        record = self.records[frame.source]
+        record.frames += 1
+        record.postponed += frame.kind == REPLY_POSTPONED
         repeated = self._previous is not None and self._follows(self._previous, frame, gap)
         if frame.kind <= REPLY_TO_POLL_FOR_MASTER:
-            peer.master = True
+            record.master = True
         if frame.kind == REPLY_TO_POLL_FOR_MASTER:  # it has been out of the ring, and its absence was no loop
-            peer.last_passed = None
+            record.last_passed = None
         if frame.kind <= POLL_FOR_MASTER:
-            self._token_used(frame, peer, end, repeated=repeated)
+            self._token_used(frame, record, end, repeated=repeated)
         if _gives_turn(frame):
-            self.peers[frame.destination].turns += 1
+            self.records[frame.destination].turns += 1
         self._previous = frame
 
     def nonsense(self) -> None:
@@ -88,12 +90,12 @@ class Survey:
     def _lose_track(self) -> None:
         """Two stations that take one turn together sound like damage at the start of it."""
         if self._previous is not None and _gives_turn(self._previous):
-            self.peers[self._previous.destination].garbled_turns += 1
+            self.records[self._previous.destination].garbled_turns += 1
         self._previous = self._holder = None
 
     def _follows(self, previous: Frame, frame: Frame, gap: float) -> bool:
         """Judge a frame by the one before it. Returns whether it is a repeat."""
-        asked = self.peers[previous.destination]
+        asked = self.records[previous.destination]
         if frame.source == previous.destination:
             if previous.kind == TOKEN and gap < T_NO_TOKEN:
                 asked.token_delays.append(gap)
@@ -102,30 +104,30 @@ class Survey:
         elif previous.kind in REQUESTS and previous.destination != BROADCAST:
             asked.unanswered += 1
         elif frame == previous and frame.kind == REPLY_TO_POLL_FOR_MASTER:
-            self.peers[frame.source].double_turns += 1
+            self.records[frame.source].double_turns += 1
         elif previous.kind == TOKEN and frame.source == previous.source:
             # A retry has to wait Tusage_timeout, so anything much sooner comes from a twin.
             if gap < T_USAGE_DELAY / 2:
-                self.peers[frame.source].double_turns += 1
+                self.records[frame.source].double_turns += 1
             elif frame == previous:
                 asked.retries += 1
             self._holder = frame.source
         return frame == previous
 
-    def _token_used(self, frame: Frame, peer: Peer, end: float, *, repeated: bool) -> None:
+    def _token_used(self, frame: Frame, record: StationRecord, end: float, *, repeated: bool) -> None:
         if self._holder not in (None, frame.source):
-            peer.double_turns += 1
+            record.double_turns += 1
         self._holder = frame.destination if frame.kind == TOKEN else frame.source
         if frame.kind == POLL_FOR_MASTER:
-            last, peer.last_polled = peer.last_polled, frame.destination
+            last, record.last_polled = record.last_polled, frame.destination
             if last is not None and frame.destination <= frame.source + 1 <= last:
-                peer.max_master = max(last, peer.max_master or 0)
+                record.max_master = max(last, record.max_master or 0)
         elif not repeated:
-            if frame.destination == peer.last_polled:  # it found a master there, so its sweep did not run out
-                peer.last_polled = None
-            if peer.last_passed is not None:
-                self.loops.append(end - peer.last_passed)
-            peer.last_passed = end
+            if frame.destination == record.last_polled:  # it found a master there, so its sweep did not run out
+                record.last_polled = None
+            if record.last_passed is not None:
+                self.loops.append(end - record.last_passed)
+            record.last_passed = end
 
 
 class Ear:

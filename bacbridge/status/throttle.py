@@ -9,8 +9,8 @@ T = TypeVar("T")
 REST = 0.001
 
 
-class Pace:
-    """However many clients ask, one short piece of work runs at a time, and the loop rests before the next."""
+class Throttle:
+    """A rate limiter: however many clients ask, one short piece of work runs at a time, with a rest before each."""
 
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
