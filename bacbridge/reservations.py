@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from ipaddress import ip_address
 
 from bacbridge.config.fields import Endpoint, socket_of
-from bacbridge.datalink.ip import sockets
 from bacbridge.errors import PortError
 from bacbridge.ports import EVERY_PORT_CAN, PortLocked, PortUnusable, hold_port
 from bacbridge.site.plcs.spec import LineSpec
@@ -53,6 +52,8 @@ class BacnetSocket:
         return isinstance(other, BacnetSocket) and _may_clash(self.at, other.at)
 
     async def hold(self, held: contextlib.ExitStack) -> None:
+        from bacbridge.datalink.ip import sockets  # only for a site that has this link
+
         try:
             held.enter_context(sockets.bound(self.at))
         except OSError as error:
@@ -104,6 +105,8 @@ async def refuse_unusable_ports(site: Site) -> None:
 def link_needs(site: Site) -> Iterator[Need]:
     """The ports without which a site does not start."""
     if ip := site.bacnet_ip:
+        from bacbridge.datalink.ip import sockets
+
         host, _, port = ip.address.partition(":")
         with contextlib.suppress(OSError):  # an interface that has no address yet
             yield BacnetSocket(Endpoint(str(sockets.resolve(host).ip), int(port)), ip.address)

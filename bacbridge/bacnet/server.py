@@ -1,114 +1,122 @@
-"""The devices on their links."""
+"""The BACnet side of a running bridge: its devices, the router, and the links between them and the outside."""
 
 import asyncio
-import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 from bacbridge.bacnet.device.devices import Devices
-from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.gate import OpenServices
 from bacbridge.bacnet.network.router import Router
-from bacbridge.bacnet.network.status import NetworkStatus
 from bacbridge.bacnet.objects.network_port import OpenLink
-from bacbridge.datalink.ip.foreign import Foreign
-from bacbridge.datalink.ip.link import IpLink
+from bacbridge.datalink.interface import Datalink
 from bacbridge.datalink.kind import Settings
-from bacbridge.datalink.mstp.link import Link
 from bacbridge.datalink.registry import links_of
 from bacbridge.datalink.setup import LinkSetup
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from bacbridge.datalink.mstp.link import Link
+
+OPEN_SERVICES = OpenServices({1, 2, 3, 4, 5, 6, 12, 13, 14, 19, 26, *range(28, 34)}, {0, 1, 2, 3, 5, 7, 8, 11, 12, 13})
 
 
 class Server:
-    """`reinitialize` is called once the ack of a ReinitializeDevice has been handed to the link."""
+    """Opens a site's links, and keeps them, the router and the devices in step through reloads.
+
+    A reload calls `release`, `load` and `start`, in that order. A link whose settings are the same stays open.
+    `reinitialize` is called once the ack of a ReinitializeDevice has been handed to the link.
+    """
 
     def __init__(self, site: Site, table: PointTable, reinitialize: Callable[[], None]) -> None:
         self._site = site
-        self.devices = Devices(site, table, reinitialize, self._configure)
-        self._router = Router(asyncio.get_running_loop().time)
+        self.devices = Devices(site, table, reinitialize, self._configure_links)
+        self._router = Router(asyncio.get_running_loop().time, OPEN_SERVICES)
         self._router.load(site, self.devices.own, self.devices.virtual)
-        self._ports = self._router.ports
-        self._opened_with: dict[str, Settings] = {}
+        self._opened_with: dict[str, Settings] = {}  # by the name of each open link
 
     @property
-    def link(self) -> Link | None:
-        port = self._ports.get("MS/TP")
-        return port.link if port and isinstance(port.link, Link) else None
+    def links(self) -> Mapping[str, Datalink]:
+        """The open links, by their names in the registry."""
+        return {name: port.link for name, port in self._router.ports.items()}
+
+    @property
+    def link(self) -> "Link | None":
+        return cast("Link | None", self.links.get("MS/TP"))
+
+    @property
+    def network_status(self) -> "Server":
+        return self
+
+    def _asdict(self) -> dict[str, object]:
+        return self.status()
 
     @property
     def subscription_count(self) -> int:
         return self.devices.subscription_count
 
-    @property
-    def network_status(self) -> NetworkStatus:
-        trunk, ip, router = self._site.mstp, self._site.bacnet_ip, self._router
-        port = self._ports.get("BACnet/IP")
-        link = port.link if port and isinstance(port.link, IpLink) and port.link.listening else None
-        peers = ip.bbmd_peers if ip else None
-        registration = link.layer.state if link and isinstance(link.layer, Foreign) else "not listening"
-        address = Address("BACnet/IP", link.mac).station_text if link else None
-        return NetworkStatus(
-            mstp_network=trunk.network if trunk else None,
-            ip_network=ip.network if ip else None,
-            virtual_network=self._site.device.virtual_network,
-            routing=router.routing,
-            forwarded=router.forwarded,
-            turned_away=router.offered - router.forwarded,
-            ip_address=address,
-            bbmd=ip.bbmd if ip else None,
-            registration=registration if ip and ip.bbmd else None,
-            bbmd_peers=None if peers is None else len(set(peers) - {address}),
-            foreign_devices=None if peers is None else len(link.layer.foreign_devices()) if link else 0,
-            duplicate_devices=router.duplicates.warnings(),
-        )
+    def status(self) -> dict[str, object]:
+        """What the network layer, and each of the site's links, shows of itself."""
+        router = self._router
+        status: dict[str, object] = {
+            "virtual_network": self._site.device.virtual_network,
+            "routing": router.routing,
+            "forwarded": router.forwarder.forwarded,
+            "turned_away": router.forwarder.turned_away,
+            "duplicate_devices": router.duplicates.warnings(),
+        }
+        for setup in links_of(self._site):
+            status |= setup.status(self.links.get(setup.name))
+        return status
 
     async def start(self) -> None:
-        """Raises PortError if a port or an address is taken."""
+        """Open the links that are not open. Raises PortError if a port or an address is taken."""
         for setup in reversed(links_of(self._site)):
-            if setup.name not in self._ports:
+            if setup.name not in self._opened_with:
                 await self._open(setup)
         self.devices.resume()
 
     async def release(self, site: Site) -> None:
-        """Close the links that `site` changes, once the writes under way are answered. `start` opens them again."""
-        wanted = {link.name: link.settings for link in links_of(site)}
-        changed = [link_name for link_name in self._ports if self._opened_with[link_name] != wanted.get(link_name)]
+        """Close the links that `site` changes or removes, once the writes under way are answered."""
+        wanted = {setup.name: setup.settings for setup in links_of(site)}
+        changed = [name for name, settings in self._opened_with.items() if settings != wanted.get(name)]
         if not changed:
             return
         self.devices.accepting = False
         try:
             await self.devices.finish_writes()
-            for link_name in changed:
-                await self._shut(link_name)
+            for name in changed:
+                await self._shut(name)
         finally:
             self.devices.accepting = True
 
     def load(self, site: Site) -> None:
-        """Follow a point table that has just been reloaded. Call `release` before, and `start` afterwards."""
+        """Follow a site whose point table has just been reloaded."""
         self._site = site
         self.devices.load(site)
         self._router.load(site, self.devices.own, self.devices.virtual)
-        self._configure()
+        self._configure_links()
 
     async def close(self) -> None:
         """Take no more writes, finish and answer those under way, and leave."""
         self.devices.accepting = False
         await self.devices.finish_writes()
-        for link_name in list(self._ports):
-            await self._shut(link_name)
+        for name in list(self._opened_with):
+            await self._shut(name)
         self._router.close()
         self.devices.close()
 
     async def _open(self, setup: LinkSetup) -> None:
         name = setup.name
-        receive, announce = partial(self._router.receive, name), partial(self._router.announce, name)
-        link = setup.kind.open(setup.settings, receive, announce, wait=True)
+        on_npdu = partial(self._router.receive, name)
+        on_ready = partial(self._router.announce, name)
+        link = setup.kind.open(setup.settings, on_npdu, on_ready, wait=True)
         setup.configure(link, self.devices.adjusted())
-        self._router.attach(name, link, setup.initiates)
-        self._opened_with[name], self.devices.open_links[name] = setup.settings, partial(self._open_link, name)
+        self._router.attach(name, link)
+        self._opened_with[name] = setup.settings
+        port = self._router.ports[name]
+        self.devices.open_links[name] = lambda: OpenLink(link, port.learned_network)
         try:
             await link.start()
         except BaseException:
@@ -116,18 +124,16 @@ class Server:
             raise
         setup.log_opened()
 
-    async def _shut(self, link_name: str) -> None:
+    async def _shut(self, name: str) -> None:
         try:
-            await self._ports[link_name].link.close()
+            await self.links[name].close()
         finally:
-            self._router.detach(link_name)
-            del self.devices.open_links[link_name]
+            self._router.detach(name)
+            del self._opened_with[name]
+            del self.devices.open_links[name]
 
-    def _open_link(self, name: str) -> OpenLink:
-        port = self._ports[name]
-        return OpenLink(port.link, port.learned_network)
-
-    def _configure(self) -> None:
+    def _configure_links(self) -> None:
+        """Give the open links the values that a reload, or a client's write, may have changed."""
         for setup in links_of(self._site):
-            if port := self._ports.get(setup.name):
-                setup.configure(port.link, self.devices.adjusted())
+            if link := self.links.get(setup.name):
+                setup.configure(link, self.devices.adjusted())

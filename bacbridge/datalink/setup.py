@@ -55,6 +55,10 @@ class LinkSetup(ABC):
         """
         return {}
 
+    def status(self, link: Any) -> Mapping[str, object]:
+        """Its keys under "network" in the status report. `link` is None while it is not open."""
+        return {}
+
     def pics_options(self) -> Sequence[str]:
         """Its lines under "Data Link Layer Option" in an EPICS."""
         return [self.name]

@@ -9,6 +9,17 @@ from bacbridge.plc.line.line import Line
 from bacbridge.plc.station.station import Station
 from bacbridge.status.view import Json, View
 
+# What a site shows under "network" for the links and roles that it lacks.
+_WITHOUT_LINKS: Json = {
+    "mstp_network": None,
+    "ip_network": None,
+    "ip_address": None,  # where BACnet/IP listens
+    "bbmd": None,  # the one that we register with
+    "registration": None,  # "registered", "registering", or what is wrong
+    "bbmd_peers": None,  # these two are a BBMD's counts
+    "foreign_devices": None,
+}
+
 
 def problems(view: View) -> list[str]:
     """What keeps the bridge from doing its job. A PLC that has not been asked anything yet is no problem."""
@@ -31,7 +42,7 @@ def report(view: View) -> Json:
         "problems": problems(view),
         "subscriptions": view.subscription_count,
         "bacnet_ip": site.bacnet_ip.address if site.bacnet_ip else None,
-        "network": view.network_status,
+        "network": _WITHOUT_LINKS | view.network_status,
         "trunk": _trunk(link) if link else None,
         "plcs": [_plc(station) for station in view.stations.values()],
         "lines": ports(view),

@@ -11,7 +11,7 @@ QUIET_FOR = 60.0
 
 
 class Complaints:
-    """One line a minute for each topic."""
+    """A log of warnings that writes one line a minute for each topic, and counts the rest."""
 
     def __init__(self, now: Callable[[], float]) -> None:
         self._now = now
@@ -24,4 +24,6 @@ class Complaints:
             return
         self._quiet_until[topic] = self._now() + QUIET_FOR
         unsaid = self._unsaid.pop(topic, 0)
-        log.warning("%s%s", text, f" ({unsaid} more like it were not logged)" if unsaid else "")
+        if unsaid:
+            text += f" ({unsaid} more like it were not logged)"
+        log.warning("%s", text)

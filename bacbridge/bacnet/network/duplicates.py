@@ -1,4 +1,9 @@
-"""Finds other devices that have the instance of one of ours, by asking Who-Is and by listening to every I-Am."""
+"""Finds other devices that have the instance of one of ours, by asking Who-Is and by listening to every I-Am.
+
+A search asks about all our instances, one question at a time. It starts when an instance is added, or a link comes up.
+Any I-Am for one of them from another address is a duplicate, and is warned of. While there are any, their instances
+are asked about again each minute, and one that leaves UNANSWERED questions in a row has gone.
+"""
 
 import asyncio
 import logging
@@ -7,8 +12,8 @@ from collections.abc import Collection
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.port import Device
 from bacbridge.bacnet.network.routes import Routes
-from bacbridge.bacnet.network.virtual import Device
 
 log = logging.getLogger(__name__)
 
@@ -18,12 +23,15 @@ ASK_AGAIN_AFTER = 60.0
 UNANSWERED = 2  # questions in a row, after which a duplicate has gone
 MAX_DUPLICATES = 256
 
-_DEVICE_TAG = b"\xc4"  # an object identifier
+_IDENTIFIER_TAG = b"\xc4"  # with which the parameters of an I-Am begin
 _INSTANCE_BITS = 0x3FFFFF
 
 
 class Duplicates:
-    """Call `load` first. The bridge's own device does the asking, so nothing is asked while it is silent."""
+    """The duplicates that are known, and the search for more. Call `load` first.
+
+    The bridge's own device does the asking, so nothing is asked while it is silent.
+    """
 
     def __init__(self, routes: Routes) -> None:
         self._routes = routes
@@ -56,10 +64,10 @@ class Duplicates:
 
     def hear(self, peer: Address, i_am: bytes) -> None:
         """Take any I-Am."""
-        if i_am[2:3] != _DEVICE_TAG or len(i_am) < 7:
+        if i_am[2:3] != _IDENTIFIER_TAG or len(i_am) < 7:
             return
         instance = int.from_bytes(i_am[3:7]) & _INSTANCE_BITS
-        if self._found.get(peer, instance) != instance:
+        if peer in self._found and self._found[peer] != instance:  # it has been given another
             self._forget(peer)
         if instance not in self._ours or self._routes.is_ourselves(peer):
             return
@@ -96,10 +104,12 @@ class Duplicates:
             self._wake_in(ASK_AGAIN_AFTER)
 
     def _ask(self, question: bytes) -> bool:
-        """Whether it could be sent on any link."""
+        """Send a question on every link. False if it could be sent on none."""
+        if not self._own.may_initiate:
+            return False
         asked = False
         for link_name, port in self._own.ports.items():
-            if self._own.may_initiate and port.initiates and port.send(Address.everyone(link_name), question):
+            if port.initiates and port.send(Address.everyone(link_name), question):
                 asked = True
         return asked
 
@@ -109,7 +119,7 @@ class Duplicates:
 
 
 def _runs(instances: Collection[int]) -> deque[range]:
-    """A Who-Is for each run of consecutive numbers draws an answer from no innocent device."""
+    """The runs of consecutive numbers. A Who-Is for such a run draws an answer from no innocent device."""
     runs: deque[range] = deque()
     for instance in sorted(instances):
         if runs and runs[-1].stop == instance:

@@ -6,23 +6,37 @@ from enum import IntEnum
 
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.complaints import Complaints
-from bacbridge.bacnet.network.npdu import Npdu, route
-from bacbridge.bacnet.network.router_port import RouterPort
-from bacbridge.bacnet.network.routes import BUSY_FOR, Routes
-from bacbridge.datalink.interface import Received
+from bacbridge.bacnet.network.npdu import Npdu
+from bacbridge.bacnet.network.router_port import Arrival, RouterPort
+from bacbridge.bacnet.network.routes import Routes
 
-WHO_IS_ROUTER, I_AM_ROUTER, I_COULD_BE_ROUTER, REJECT_MESSAGE, ROUTER_BUSY, ROUTER_AVAILABLE = range(6)
-INITIALIZE_ROUTING_TABLE, ROUTING_TABLE_ACK, ESTABLISH_CONNECTION, DISCONNECT_CONNECTION = range(6, 10)
-WHAT_IS_NETWORK_NUMBER, NETWORK_NUMBER_IS = 0x12, 0x13
-# These concern one network. What the others need to know of them, we say ourselves.
+# The types of message. The first octet of the payload is one of these.
+WHO_IS_ROUTER = 0x00
+I_AM_ROUTER = 0x01
+I_COULD_BE_ROUTER = 0x02
+REJECT_MESSAGE = 0x03
+ROUTER_BUSY = 0x04
+ROUTER_AVAILABLE = 0x05
+INITIALIZE_ROUTING_TABLE = 0x06
+ROUTING_TABLE_ACK = 0x07
+ESTABLISH_CONNECTION = 0x08
+DISCONNECT_CONNECTION = 0x09
+WHAT_IS_NETWORK_NUMBER = 0x12
+NETWORK_NUMBER_IS = 0x13
+
+# These concern one network, and are never passed on. What the others need to know of them, we say ourselves.
 LOCAL = {WHO_IS_ROUTER, I_AM_ROUTER, ROUTER_BUSY, ROUTER_AVAILABLE, WHAT_IS_NETWORK_NUMBER, NETWORK_NUMBER_IS}
 _IGNORED = {I_COULD_BE_ROUTER, ROUTING_TABLE_ACK, ESTABLISH_CONNECTION, DISCONNECT_CONNECTION}
 
-_NETWORKS_AT_ONCE = 120  # what one MS/TP frame holds of the routing table
+READ_ROUTING_TABLE = bytes((INITIALIZE_ROUTING_TABLE, 0))  # with no entries, it only asks for the table
+
+BUSY_FOR = 30.0  # seconds after Router-Busy-To-Network, unless the router says sooner that it is available
+_NETWORKS_AT_ONCE = 120  # what the shortest link's NPDU holds of the routing table
+_NETWORK_NUMBER = struct.Struct(">H?")  # of Network-Number-Is: the number, and whether it was configured
 
 
 class Reason(IntEnum):
-    """Of a Reject-Message-To-Network."""
+    """The reason in a Reject-Message-To-Network."""
 
     OTHER = 0
     NO_ROUTE = 1
@@ -32,70 +46,90 @@ class Reason(IntEnum):
     BAD_ADDRESS = 6
 
 
-def listing(kind: int, networks: Sequence[int] = ()) -> Npdu:
-    return Npdu(struct.pack(f">B{len(networks)}H", kind, *networks), for_routers=True)
+def listing(message_type: int, networks: Sequence[int] = ()) -> Npdu:
+    """A message whose body is a list of network numbers."""
+    return Npdu(struct.pack(f">B{len(networks)}H", message_type, *networks), for_routers=True)
 
 
-def reject(port: RouterPort, received: Received, npdu: Npdu, reason: Reason) -> None:
-    """Never for a broadcast, which every router would answer, nor for another router's Reject."""
-    if not received.broadcast and not (npdu.for_routers and npdu.payload[0] == REJECT_MESSAGE):
-        payload = struct.pack(">BBH", REJECT_MESSAGE, reason, npdu.network)
-        port.answer(received, Npdu(payload, True, npdu.source, priority=npdu.priority))
+def is_reject(npdu: Npdu) -> bool:
+    return npdu.for_routers and npdu.payload[0] == REJECT_MESSAGE
+
+
+def reject(arrival: Arrival, reason: Reason) -> None:
+    """Send Reject-Message-To-Network. Never for a broadcast, which every router would answer, nor for a Reject."""
+    if not arrival.received.broadcast and not is_reject(arrival.npdu):
+        arrival.answer(struct.pack(">BBH", REJECT_MESSAGE, reason, arrival.npdu.network), for_routers=True)
 
 
 class Messages:
+    """Our side of the talk between routers: it answers their messages, and keeps the routing table by them."""
+
     def __init__(self, routes: Routes, complaints: Complaints, now: Callable[[], float]) -> None:
-        self._routes, self._complaints, self._now = routes, complaints, now
+        self._routes = routes
+        self._complaints = complaints
+        self._now = now
 
     def announce(self, port: RouterPort) -> None:
+        """Tell a port's network what we route to and its number, and ask for its routers."""
         if self._routes.is_router_on(port):
-            self._tell(port, I_AM_ROUTER, self._routes.reachable_from(port))
-            self._tell_number(port)
-        if self._routes.between_links:
+            _tell(port, I_AM_ROUTER, self._routes.reachable_from(port))
+            _tell_number(port)
+        if port.routed:
             port.tell_all(listing(WHO_IS_ROUTER))
 
-    def hear(self, port: RouterPort, received: Received, npdu: Npdu) -> None:
+    def hear(self, arrival: Arrival) -> None:
         """Take a message that is meant for us."""
-        kind, body = npdu.payload[0], npdu.payload[1:]
-        networks = struct.unpack_from(f">{len(body) // 2}H", body)
-        if kind in (WHAT_IS_NETWORK_NUMBER, NETWORK_NUMBER_IS):
+        port, received, npdu = arrival
+        message_type = npdu.payload[0]
+        if message_type in (WHAT_IS_NETWORK_NUMBER, NETWORK_NUMBER_IS):  # which any device takes
             if not (npdu.source or npdu.destination):
-                self._network_number(port, received, kind, body)
-        elif not self._routes.is_router_on(port) or kind in _IGNORED:
+                self._network_number(arrival)
+        elif not self._routes.is_router_on(port) or message_type in _IGNORED:
             return
-        elif kind == WHO_IS_ROUTER:
-            self._who_is_router(port, received, npdu, networks[:1])
-        elif kind == I_AM_ROUTER:
-            self._i_am_router(port, received.source, networks)
-        elif kind in (ROUTER_BUSY, ROUTER_AVAILABLE):
-            self._busy_or_available(port, received.source, kind, networks)
-        elif kind == REJECT_MESSAGE:
-            self.rejected(port, received.source, npdu)
-        elif kind == INITIALIZE_ROUTING_TABLE and body[:1] == b"\0":
-            port.answer(received, Npdu(self._table(), True, npdu.source, priority=npdu.priority))
-        else:  # which covers an attempt to rewrite the table
-            reject(port, received, npdu, Reason.OTHER if kind == INITIALIZE_ROUTING_TABLE else Reason.UNKNOWN_MESSAGE)
+        elif message_type == WHO_IS_ROUTER:
+            self._who_is_router(arrival)
+        elif message_type == I_AM_ROUTER:
+            self._i_am_router(port, received.source, _networks_in(npdu))
+        elif message_type in (ROUTER_BUSY, ROUTER_AVAILABLE):
+            self._busy_or_available(port, received.source, message_type, _networks_in(npdu))
+        elif message_type == REJECT_MESSAGE:
+            self.rejected(arrival)
+        elif npdu.payload.startswith(READ_ROUTING_TABLE):
+            arrival.answer(self._table(), for_routers=True)
+        elif message_type == INITIALIZE_ROUTING_TABLE:  # nobody may rewrite the table
+            reject(arrival, Reason.OTHER)
+        else:
+            reject(arrival, Reason.UNKNOWN_MESSAGE)
 
-    def rejected(self, port: RouterPort, router: bytes, npdu: Npdu) -> None:
-        """A router that we counted on may have lost its way."""
+    def rejected(self, arrival: Arrival) -> None:
+        """Take any Reject-Message-To-Network, since a router that we counted on may have lost its way."""
+        port, received, npdu = arrival
+        if not npdu.payload.startswith(bytes((REJECT_MESSAGE, Reason.NO_ROUTE))):
+            return
         network = int.from_bytes(npdu.payload[2:4])
-        if npdu.payload[1:2] == bytes((Reason.NO_ROUTE,)) and network in self._routes.through(port, router):
+        if network in self._routes.through(port, received.source):
             del self._routes.learned[network]
 
-    def _who_is_router(self, port: RouterPort, received: Received, npdu: Npdu, asked: Sequence[int]) -> None:
-        port.asked_by(received)
+    def _who_is_router(self, arrival: Arrival) -> None:
+        port = arrival.port
+        port.asked_by(arrival.received)
         reachable = self._routes.reachable_from(port)
-        if not asked or asked[0] in reachable:
-            self._tell(port, I_AM_ROUTER, asked or reachable)
-        elif asked[0] != port.network and asked[0] not in self._routes.learned:
-            source = npdu.source or route(port.network, received.source)
+        asked = _networks_in(arrival.npdu)
+        if not asked:
+            _tell(port, I_AM_ROUTER, reachable)
+            return
+        network = asked[0]
+        if network in reachable:
+            _tell(port, I_AM_ROUTER, [network])
+        elif network != port.network and network not in self._routes.learned:
+            question = listing(WHO_IS_ROUTER, [network])._replace(source=arrival.origin)
             for other in self._routes.onward(port):
-                other.tell_all(listing(WHO_IS_ROUTER, asked)._replace(source=source))
+                other.tell_all(question)
 
     def _i_am_router(self, port: RouterPort, router: bytes, networks: Sequence[int]) -> None:
         routes = self._routes
         # With two links that another router joins, that one rightly tells of our virtual network.
-        if routes.between_links or len(routes.ports) == 1:
+        if port.routed or len(routes.ports) == 1:
             for network in set(networks).intersection(routes.connected_beyond(port)):
                 self._complaints.warn(
                     "duplicate network",
@@ -104,45 +138,65 @@ class Messages:
                 )
         taken = routes.learn(networks, port, router)
         for other in routes.onward(port):
-            self._tell(other, I_AM_ROUTER, taken)
+            _tell(other, I_AM_ROUTER, taken)
 
-    def _busy_or_available(self, port: RouterPort, router: bytes, kind: int, networks: Sequence[int]) -> None:
-        named = set(networks)
-        concerned = [network for network in self._routes.through(port, router) if not named or network in named]
+    def _busy_or_available(self, port: RouterPort, router: bytes, message_type: int, named: Sequence[int]) -> None:
+        """A message that names no network is about all of that router's."""
+        concerned = self._routes.through(port, router)
+        if wanted := set(named):
+            concerned = [network for network in concerned if network in wanted]
+        busy_for = BUSY_FOR if message_type == ROUTER_BUSY else 0.0
         for network in concerned:
-            self._routes.learned[network].busy_until = self._now() + (BUSY_FOR if kind == ROUTER_BUSY else 0)
+            self._routes.learned[network].busy_until = self._now() + busy_for
         for other in self._routes.onward(port):
-            self._tell(other, kind, concerned)
+            _tell(other, message_type, concerned)
 
-    def _network_number(self, port: RouterPort, received: Received, kind: int, body: bytes) -> None:
-        if kind == WHAT_IS_NETWORK_NUMBER:
+    def _network_number(self, arrival: Arrival) -> None:
+        port, received, npdu = arrival
+        if npdu.payload[0] == WHAT_IS_NETWORK_NUMBER:
             port.asked_by(received)
-            self._tell_number(port)
-        elif received.broadcast and len(body) == 3 and 0 < (number := int.from_bytes(body[:2])) < 0xFFFF:
-            if body[2] or not port.learned_network:  # a configured number outranks one that was itself learned
-                port.learned_network = number
-            if body[2] and port.network not in (0, number):
-                self._complaints.warn(
-                    "network number",
-                    f"{Address(port.link_name, received.source)} says that this is network {number}, "
-                    f"and the site says {port.network}. Give both the same number.",
-                )
-
-    def _tell_number(self, port: RouterPort) -> None:
-        if port.network and port.initiates:
-            port.tell_all(Npdu(struct.pack(">BHB", NETWORK_NUMBER_IS, port.network, 1), for_routers=True))
-
-    def _tell(self, port: RouterPort, kind: int, networks: Sequence[int]) -> None:
-        for at in range(0, len(networks), _NETWORKS_AT_ONCE):
-            port.tell_all(listing(kind, networks[at : at + _NETWORKS_AT_ONCE]))
+            _tell_number(port)
+            return
+        body = npdu.payload[1:]
+        if not received.broadcast or len(body) != _NETWORK_NUMBER.size:
+            return
+        number, configured = _NETWORK_NUMBER.unpack(body)
+        if not 0 < number < 0xFFFF:
+            return
+        if configured or not port.learned_network:  # a configured number outranks one that was itself learned
+            port.learned_network = number
+        if configured and port.network and port.network != number:
+            self._complaints.warn(
+                "network number",
+                f"{arrival.sender} says that this is network {number}, "
+                f"and the site says {port.network}. Give both the same number.",
+            )
 
     def _table(self) -> bytes:
-        """Each network with the number of its port, and no port information."""
+        """An Initialize-Routing-Table-Ack: each network with the number of its port, and no port information."""
         routes = self._routes
-        numbers = {port: number for number, port in enumerate(routes.ports.values(), 1)}
-        rows = [(port.network, number) for port, number in numbers.items()] + [
-            (routes.virtual_network, len(numbers) + 1)
-        ]
-        rows += [(network, numbers[way.port]) for network, way in routes.learned.items()]
-        known = [struct.pack(">HBx", *row) for row in rows if row[0]][:_NETWORKS_AT_ONCE]
-        return bytes((ROUTING_TABLE_ACK, len(known))) + b"".join(known)
+        port_ids = {port: number for number, port in enumerate(routes.ports.values(), 1)}
+        rows = [(port.network, port_id) for port, port_id in port_ids.items() if port.network]
+        if routes.virtual_network:
+            rows.append((routes.virtual_network, len(port_ids) + 1))
+        rows += [(network, port_ids[way.port]) for network, way in routes.learned.items()]
+        del rows[_NETWORKS_AT_ONCE:]
+        return bytes((ROUTING_TABLE_ACK, len(rows))) + b"".join(struct.pack(">HBx", *row) for row in rows)
+
+
+def _networks_in(npdu: Npdu) -> Sequence[int]:
+    """The reverse of `listing`."""
+    body = npdu.payload[1:]
+    return struct.unpack_from(f">{len(body) // 2}H", body)
+
+
+def _tell(port: RouterPort, message_type: int, networks: Sequence[int]) -> None:
+    """Broadcast a list, in as many messages as it takes. An empty one takes none."""
+    for at in range(0, len(networks), _NETWORKS_AT_ONCE):
+        port.tell_all(listing(message_type, networks[at : at + _NETWORKS_AT_ONCE]))
+
+
+def _tell_number(port: RouterPort) -> None:
+    if port.network and port.initiates:
+        payload = bytes((NETWORK_NUMBER_IS,)) + _NETWORK_NUMBER.pack(port.network, True)
+        port.tell_all(Npdu(payload, for_routers=True))

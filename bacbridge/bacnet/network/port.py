@@ -1,7 +1,7 @@
 """What a device sees of the network layer: a port to send by, and the messages that it is handed."""
 
 import copy
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.npdu import FIXED_OCTETS, MOST_HOPS, Npdu
@@ -87,3 +87,19 @@ class Port:
     def _npdu(self, peer: Address, apdu: bytes, priority: int, expecting_reply: bool) -> bytes:
         source = b"" if peer.direct else self.source
         return Npdu(apdu, False, peer.route, source, MOST_HOPS, priority, expecting_reply).encode()
+
+
+class Device(Protocol):
+    """What the router needs of each of our devices."""
+
+    ports: dict[str, Port]  # by the names of their links. The router fills it
+
+    @property
+    def may_initiate(self) -> bool:
+        """Whether it may send requests of its own accord."""
+
+    def deliver(self, port: Port, received: Received, message: Message) -> None:
+        """Take an APDU, and then reply, postpone, or say that no reply is coming."""
+
+    def announce(self, link_name: str) -> None:
+        """Broadcast an I-Am on this link, if it may."""

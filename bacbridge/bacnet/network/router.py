@@ -1,76 +1,114 @@
-"""Takes each NPDU to our own device, a virtual one or the other link. No I/O of its own: the server gives it links.
+"""The router: it takes each NPDU to our own device, to a virtual one, or to another link.
 
-With no network numbers it is no router, and only the first of those happens.
+It does no I/O. The server attaches a port for each open link, and there may be any number.
+
+THE NETWORKS. A link is a network, with the number that the site gives it, if any. Traffic passes between the links
+that have numbers, if there are two or more. Each PLC with a device_instance is a device on the virtual network, which
+exists only here, and is reached from every link on which we may initiate. With no numbers at all we are no router,
+and only the first two rows below apply.
+
+WHERE AN NPDU GOES follows from its destination:
+
+    none, or our home       our own device; a network-layer message goes to `messages.py`
+    all networks            the same; then the virtual devices, and a broadcast on each other routed link
+    the virtual network     one virtual device; or, for a Who-Is or Who-Has, all that it concerns (`virtual.py`)
+    another link's network  that link (`forwarder.py`)
+    a learned network       the router that told of it (`routes.py`)
+    any other               Reject-Message-To-Network; and we ask the other links, so that a retry may get through
+
+OUR HOME. A router's own device must have one address, or a front end would find it once on each network. So it lives
+on the first link whose MAC is fixed, such as a trunk, where its address is the same whatever happens to the computer's,
+and whether we route or not. While that link is routed, the other routed links see the device at that route, its home.
+A client there may still send a request straight to our MAC on its own link. It is then answered from that MAC, and
+its Address is marked `direct`. The mark does not depend on routing, so its subscriptions outlast a reload that turns
+routing on or off.
+
+THE ASKER WAITS. On a token ring, whoever sends a request holds the whole link until we reply or postpone. So the link
+is told something about every NPDU. The methods that return a bool return True if that has been seen to, by a device
+or by themselves. Otherwise `receive` tells the link that no reply is coming, which does no harm after a Reject.
+
+THE GUARDS. `gate.py` lets only a link's `writers` change anything beyond us. Whatever is passed on has a lifetime, so
+that a write cannot happen after its client has given up. And a flood from one link cannot take another over: senders
+take turns in its queue, and repeated broadcasts are dropped (`router_port.py`).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from bacbridge.bacnet.encoding import apdu
-from bacbridge.bacnet.network import messages, writers
-from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network import messages
 from bacbridge.bacnet.network.complaints import Complaints
 from bacbridge.bacnet.network.duplicates import I_AM, Duplicates
-from bacbridge.bacnet.network.gate import Gate
+from bacbridge.bacnet.network.forwarder import Forwarder
+from bacbridge.bacnet.network.gate import Gate, OpenServices
 from bacbridge.bacnet.network.messages import Messages, Reason, reject
-from bacbridge.bacnet.network.npdu import ALL_NETWORKS, Npdu, parse, route
-from bacbridge.bacnet.network.port import Message
-from bacbridge.bacnet.network.router_port import OTHER_BROADCASTS, QUESTIONS, DevicePort, RouterPort, is_question
+from bacbridge.bacnet.network.npdu import ALL_NETWORKS, mac_in, network_in, parse, route
+from bacbridge.bacnet.network.port import Device
+from bacbridge.bacnet.network.router_port import Arrival, DevicePort, RouterPort
 from bacbridge.bacnet.network.routes import Route, Routes, routed_links
-from bacbridge.bacnet.network.virtual import Device, VirtualNetwork
-from bacbridge.datalink.interface import PERISHABLE_LIFETIME, Datalink, Received, Sender
+from bacbridge.bacnet.network.virtual import VirtualNetwork
+from bacbridge.bacnet.network.writers import Writers
+from bacbridge.datalink.interface import Datalink, Received
 from bacbridge.datalink.registry import links_of, longest_apdu
 from bacbridge.site.spec import Site
 
-WRITE_LIFETIME = 2.0  # from its arrival. A client gives up after 3 s, and its write must not happen after that
-_ANSWERS_TO_NOTIFICATIONS = apdu.SIMPLE_ACK, apdu.ERROR, apdu.REJECT  # all devices' notifications share one sender
+_ANSWERS_TO_NOTIFICATIONS = apdu.SIMPLE_ACK, apdu.ERROR, apdu.REJECT
 
 
 class Router:
-    def __init__(self, now: Callable[[], float]) -> None:
+    """The network layer of a running bridge. Call `load` before anything else."""
+
+    def __init__(self, now: Callable[[], float], open_services: OpenServices) -> None:
+        complaints = Complaints(now)
         self._now = now
-        self._routes, self._virtual, self._complaints = Routes(), VirtualNetwork(), Complaints(now)
-        self._messages = Messages(self._routes, self._complaints, now)
-        self.ports = self._routes.ports
+        self._routes = Routes()
+        self._virtual = VirtualNetwork()
+        self._messages = Messages(self._routes, complaints, now)
+        self._gate = Gate(open_services, complaints)
+        self.forwarder = Forwarder(self._gate, now)
         self.duplicates = Duplicates(self._routes)
-        self._gate = Gate(self._complaints)
-        self._home = b""  # the route of our own device, while we route between the links
-        self.offered = self.forwarded = 0  # messages for one device beyond the other link
+        self._routed: set[str] = set()  # the names of the links between which traffic passes
+        self._home_link: str | None = None
+        self._home = b""  # our own device's route, while its link is routed
+
+    @property
+    def ports(self) -> Mapping[str, RouterPort]:
+        """By the names of their links."""
+        return self._routes.ports
 
     @property
     def routing(self) -> bool:
-        return self._routes.between_links
+        """Whether traffic passes between links."""
+        return bool(self._routed)
+
+    # Setting up.
 
     def load(self, site: Site, own: Device, virtual: Mapping[int, Device]) -> None:
-        """Call this first, and again after any change to the site or its devices."""
-        routes = self._routes
-        self._links = {link.name: link for link in links_of(site)}
+        """Follow a site, or any change to it or its devices. `virtual` is keyed by instance."""
         before = self._topology()
-        self._site, self._own = site, own
+        self._own = own
         self._longest_apdu = longest_apdu(site)
+        self._links = {link.name: link for link in links_of(site)}
+        self._routed = {link.name for link in routed_links(self._links.values())}
+        self._choose_home()
+        self._routes.virtual_network = site.device.virtual_network or 0
         self._virtual.load(site.device, virtual)
         self.duplicates.load(own, [site.device.instance, *virtual])
-        routes.virtual_network = site.device.virtual_network or 0
-        # On the trunk, where its address is the same whatever happens to the computer's, and whether we route or not.
-        home = next((link for link in self._links.values() if link.fixed_mac), None)
-        self._home_link = home.name if home else None
-        routed = routed_links(self._links.values())
-        self._home = route(home.network, home.fixed_mac) if routed and home and home.network and home.fixed_mac else b""
-        routes.between_links = bool(routed)
-        self._connect()
+        for port in self.ports.values():
+            self._connect(port)
         if self._topology() != before:
-            routes.learned.clear()
+            self._routes.learned.clear()
             for link_name in self.ports:
                 self.announce(link_name)
 
-    def attach(self, link_name: str, link: Datalink, initiates: bool = True) -> None:
-        self.ports[link_name] = RouterPort(link_name, link, initiates, self._now)
-        self._connect()
+    def attach(self, link_name: str, link: Datalink) -> None:
+        """Give the router, and each device, a port onto one of the site's links."""
+        port = RouterPort(link_name, link, self._links[link_name].initiates, self._now)
+        self._routes.ports[link_name] = port
+        self._connect(port)
 
     def detach(self, link_name: str) -> None:
-        port = self.ports.pop(link_name)
-        port.announcements.close()
-        self._routes.learned = {number: way for number, way in self._routes.learned.items() if way.port is not port}
-        for device in (self._own, *self._virtual.devices.values()):
+        self._routes.remove(link_name).announcements.close()
+        for device in self._devices():
             device.ports.pop(link_name, None)
 
     def close(self) -> None:
@@ -78,198 +116,168 @@ class Router:
         self.duplicates.close()
 
     def announce(self, link_name: str) -> None:
-        """A link can broadcast now. Its network hears what we route to, and the other link's hears of it."""
+        """A link has become able to broadcast. Its network hears of us, and the other networks hear of it."""
         port = self.ports[link_name]
         self._messages.announce(port)
         self.duplicates.search()
         for other in self._routes.onward(port):
             other.tell_all(messages.listing(messages.I_AM_ROUTER, [port.network]))
-        for device in (self._own, *self._virtual.devices.values()):
+        for device in self._devices():
             if link_name in device.ports:
                 device.announce(link_name)
 
+    def _devices(self) -> Iterator[Device]:
+        yield self._own
+        yield from self._virtual.devices.values()
+
+    def _choose_home(self) -> None:
+        self._home_link = None
+        self._home = b""
+        for link in self._links.values():
+            if link.fixed_mac:
+                self._home_link = link.name
+                if link.network and link.name in self._routed:
+                    self._home = route(link.network, link.fixed_mac)
+                return
+
+    def _topology(self) -> object:
+        """All that the other routers and the clients must be told of, if it changes."""
+        networks = [port.network for port in self.ports.values()]
+        return self._routed, self._home, self._routes.virtual_network, self._virtual.mac_octets, networks
+
+    def _connect(self, port: RouterPort) -> None:
+        """Give a port its settings, and each device its share of it."""
+        if link := self._links.get(port.link_name):
+            port.network = link.network or 0
+            port.writers = Writers(link.writers)
+        port.routed = port.link_name in self._routed
+        is_away_from_home = port.routed and port.link_name != self._home_link
+        self._share(port, self._own, self._home if is_away_from_home else b"")
+        if port.initiates:
+            for instance, device in self._virtual.devices.items():
+                self._share(port, device, self._virtual.route_of(instance))
+
+    def _share(self, shared: RouterPort, device: Device, source: bytes) -> None:
+        port = device.ports.setdefault(shared.link_name, DevicePort(shared, virtual=device is not self._own))
+        port.source = source
+        port.longest_apdu = self._longest_apdu
+
+    # Routing.
+
     def receive(self, link_name: str, received: Received) -> None:
-        if (port := self.ports.get(link_name)) is None:
+        """Take an NPDU from a link."""
+        port = self.ports.get(link_name)
+        if port is None:
             return
-        octets = received.npdu
-        if len(octets) > 2 and octets[0] == 1 and octets[1] < 8 and received.relay is None:
-            if octets[2:4] == I_AM:
-                self.duplicates.hear(Address(link_name, received.source), octets[2:])
-            self._to_own(port, received, octets[2:], b"", octets[1] & 3, received.broadcast, straight=True)
-        elif (npdu := parse(octets)) is None or not self._take(port, received, npdu):
+        npdu = parse(received.npdu)
+        if npdu is None or not self._take(Arrival(port, received, npdu)):
             port.link.no_reply(received)
 
-    def _take(self, port: RouterPort, received: Received, npdu: Npdu) -> bool:
-        """Whether the sender has been, or will be, given an answer or Reply Postponed."""
-        routes, destination = self._routes, npdu.destination
+    def _take(self, arrival: Arrival) -> bool:
+        port, received, npdu = arrival
+        routes = self._routes
         if npdu.source and routes.is_router_on(port):
-            origin = int.from_bytes(npdu.source[:2])
+            origin = network_in(npdu.source)
             if origin in routes.connected_beyond(port):  # it has come round a loop
                 return False
             routes.learn([origin], port, received.source)
-        if npdu.payload[:2] == I_AM and not npdu.for_routers:
-            self.duplicates.hear(Address(port.link_name, received.source, npdu.source), npdu.payload)
-        ends_here = not destination or (destination == ALL_NETWORKS and not self.routing)
-        if not ends_here and not self._gate.admits_relay(port, received, npdu):
+        if npdu.payload.startswith(I_AM) and not npdu.for_routers:
+            self.duplicates.hear(arrival.sender, npdu.payload)
+        if not npdu.destination:
+            return self._to_us(arrival)
+        ends_here = npdu.destination == ALL_NETWORKS and not port.routed
+        if not ends_here and not self._gate.admits_relay(arrival):
             return False
-        if not destination or destination == self._home:
-            if npdu.for_routers:
-                self._messages.hear(port, received, npdu)
-                return False
-            broadcast = received.broadcast and not destination
-            self._to_own(port, received, npdu.payload, npdu.source, npdu.priority, broadcast, straight=not destination)
-            return True
-        if destination == ALL_NETWORKS:
-            self._to_everyone(port, received, npdu)
-        elif routes.is_router_on(port) and npdu.hops and npdu.network != port.network:
-            if npdu.network == routes.virtual_network:
-                return self._to_virtual(port, received, npdu)
-            if way := routes.find(npdu.network, port):
-                return self._to_other_link(port, received, npdu, way)
-            reject(port, received, npdu, Reason.NO_ROUTE)
-            for other in routes.onward(port):  # so that a retry may get through
-                other.tell_all(messages.listing(messages.WHO_IS_ROUTER, [npdu.network]))
+        if npdu.destination == ALL_NETWORKS:
+            self._to_everyone(arrival)
+            return False
+        if npdu.destination == self._home and port.routed:
+            return self._to_us(arrival)
+        if not routes.is_router_on(port) or npdu.hops == 0 or npdu.network == port.network:
+            return False
+        if npdu.network == routes.virtual_network:
+            return self._to_virtual(arrival)
+        if way := routes.find(npdu.network, port):
+            return self._to_other_link(arrival, way)
+        reject(arrival, Reason.NO_ROUTE)
+        for other in routes.onward(port):
+            other.tell_all(messages.listing(messages.WHO_IS_ROUTER, [npdu.network]))
         return False
 
-    def _to_own(
-        self,
-        port: RouterPort,
-        received: Received,
-        payload: bytes,
-        source: bytes,
-        priority: int,
-        broadcast: bool,
-        *,
-        straight: bool = False,
-    ) -> None:
-        """A request sent `straight` to us is answered from the same address. An I-Am always gives the device's own.
+    def _to_us(self, arrival: Arrival) -> bool:
+        """It has no destination, or has our home."""
+        port, received, npdu = arrival
+        if npdu.for_routers:
+            self._messages.hear(arrival)
+            return False
+        if npdu.destination:
+            self._to_own_device(arrival, broadcast=False)
+        else:
+            direct = port.link_name != self._home_link and not _is_unconfirmed(arrival)
+            self._to_own_device(arrival, broadcast=received.broadcast, direct=direct)
+        return True
 
-        A client is the same peer whether we route or not, so its subscriptions outlast a reload that changes that.
-        """
-        own = self._own.ports[port.link_name]
-        direct = straight and port.link_name != self._home_link and payload[0] >> 4 != apdu.UNCONFIRMED
-        peer = Address(port.link_name, received.source, source, direct)
-        self._own.deliver(own, received, Message(peer, payload, priority, broadcast))
+    def _to_own_device(self, arrival: Arrival, *, broadcast: bool, direct: bool = False) -> None:
+        port = self._own.ports[arrival.port.link_name]
+        self._own.deliver(port, arrival.received, arrival.message(broadcast=broadcast, direct=direct))
 
-    def _to_everyone(self, port: RouterPort, received: Received, npdu: Npdu) -> None:
+    def _to_everyone(self, arrival: Arrival) -> None:
+        port, _, npdu = arrival
         if not npdu.for_routers:
-            self._to_own(port, received, npdu.payload, npdu.source, npdu.priority, broadcast=True)
-            if npdu.hops:
-                self._ask_virtual(port, received, npdu)
+            self._to_own_device(arrival, broadcast=True)
+            if npdu.hops > 0:
+                self._virtual.ask_all(arrival)
         elif npdu.payload[0] in messages.LOCAL:
-            self._messages.hear(port, received, npdu)
+            self._messages.hear(arrival)
             return
         if npdu.hops > 1:
-            for other in self._routes.onward(port):
-                self._broadcast(port, received, npdu, other, ALL_NETWORKS)
+            self.forwarder.broadcast(arrival, self._routes.onward(port), ALL_NETWORKS)
 
-    def _to_virtual(self, port: RouterPort, received: Received, npdu: Npdu) -> bool:
-        if not (mac := npdu.destination[3:]):
-            self._ask_virtual(port, received, npdu)
+    def _to_virtual(self, arrival: Arrival) -> bool:
+        port, received, npdu = arrival
+        mac = mac_in(npdu.destination)
+        if not mac:
+            self._virtual.ask_all(arrival)
             return False
-        table = self._site.device
-        if len(mac) != table.virtual_mac_octets:
-            reject(port, received, npdu, Reason.BAD_ADDRESS)
+        if len(mac) != self._virtual.mac_octets:
+            reject(arrival, Reason.BAD_ADDRESS)
             return False
-        message = Message(Address(port.link_name, received.source, npdu.source), npdu.payload, npdu.priority, False)
-        instance = self._virtual.instances.get(mac)
         if npdu.for_routers:
             port.link.postpone(received)
-        elif mac == table.virtual_mac(table.instance):
-            self._to_own_virtual_mac(port, received, message, npdu.destination)
-        elif instance is None and npdu.payload[0] >> 4 in _ANSWERS_TO_NOTIFICATIONS:
-            self._own.deliver(self._own.ports[port.link_name], received, message)  # for a device that a reload removed
-        elif instance is None or not self._virtual.deliver(instance, received, message):
+        elif mac == self._virtual.own_mac:
+            self._to_own_virtual_mac(arrival)
+        elif mac in self._virtual.instances:
+            if not self._virtual.deliver(self._virtual.instances[mac], received, arrival.message(broadcast=False)):
+                port.link.postpone(received)
+        elif npdu.payload[0] >> 4 in _ANSWERS_TO_NOTIFICATIONS:
+            # A reload has removed that device. All the devices' notifications have one sender, which still waits.
+            self._to_own_device(arrival, broadcast=False)
+        else:
             port.link.postpone(received)
         return True
 
-    def _to_own_virtual_mac(self, port: RouterPort, received: Received, message: Message, address: bytes) -> None:
+    def _to_own_virtual_mac(self, arrival: Arrival) -> None:
         """A request for the MAC of the bridge's own port on the virtual network is answered from there."""
-        own = self._own.ports[port.link_name]
-        if message.apdu[0] >> 4 != apdu.UNCONFIRMED:  # an I-Am gives the device's usual address
-            own = own.at(address)
-        self._own.deliver(own, received, message)
+        port = self._own.ports[arrival.port.link_name]
+        if not _is_unconfirmed(arrival):
+            port = port.at(arrival.npdu.destination)
+        self._own.deliver(port, arrival.received, arrival.message(broadcast=False))
 
-    def _ask_virtual(self, port: RouterPort, received: Received, npdu: Npdu) -> None:
-        if is_question(npdu) and self._virtual.devices:
-            port.asked_by(received)
-            peer = Address(port.link_name, received.source, npdu.source)
-            self._virtual.ask_all(received, Message(peer, npdu.payload, npdu.priority, True))
-
-    def _to_other_link(self, port: RouterPort, received: Received, npdu: Npdu, way: Route) -> bool:
-        mac, station, destination = npdu.destination[3:], way.router, npdu.destination
-        if npdu.for_routers and npdu.payload[0] == messages.REJECT_MESSAGE:
-            self._messages.rejected(port, received.source, npdu)
-        if station is None and not mac:
-            if self._home.startswith(destination[:2]) and not npdu.for_routers:
-                self._to_own(port, received, npdu.payload, npdu.source, npdu.priority, broadcast=True)
-            self._broadcast(port, received, npdu, way.port, b"")
+    def _to_other_link(self, arrival: Arrival, way: Route) -> bool:
+        port, received, npdu = arrival
+        if messages.is_reject(npdu):
+            self._messages.rejected(arrival)
+        if way.router is None and not mac_in(npdu.destination):  # a broadcast on one of our own links
+            if npdu.network == network_in(self._home) and not npdu.for_routers:
+                self._to_own_device(arrival, broadcast=True)
+            self.forwarder.broadcast(arrival, [way.port], b"")
             return False
-        self.offered += 1
-        if station is None:
-            station, destination = mac if way.port.kind.is_station(mac) else None, b""
-        if station is None or station == way.port.link.mac:
-            reject(port, received, npdu, Reason.BAD_ADDRESS)
+        if not self.forwarder.unicast(arrival, way):
             return False
-        if destination and npdu.hops == 1:
-            return False
-        if not self._gate.admits_client(port, received, npdu):
-            return False
-        octets, lifetime = self._passed_on(port, received, npdu, destination).encode(), _lifetime(received, npdu)
-        if len(octets) > way.port.kind.longest_npdu:
-            reject(port, received, npdu, Reason.TOO_LONG)
-        elif self._now() < way.busy_until or lifetime <= 0:
-            reject(port, received, npdu, Reason.BUSY)
-        else:
-            if is_question(npdu):
-                port.asked_by(received)
-            sender = Sender(f"{port.link_name} {port.kind.host(received.source)}")
-            if way.port.link.forward(station, octets, npdu.expecting_reply, sender, lifetime):
-                port.link.postpone(received)
-                self.forwarded += 1
-                return True
-            reject(port, received, npdu, Reason.BUSY)
-        return False
-
-    def _broadcast(
-        self, port: RouterPort, received: Received, npdu: Npdu, onto: RouterPort, destination: bytes
-    ) -> None:
-        if not npdu.for_routers and npdu.payload[0] >> 4 != apdu.UNCONFIRMED:
-            return
-        if self._gate.admits_client(port, received, npdu) and (lifetime := _lifetime(received, npdu)) > 0:
-            if is_question(npdu):
-                port.asked_by(received)
-            sender = QUESTIONS if is_question(npdu) else OTHER_BROADCASTS
-            onto.broadcast(self._passed_on(port, received, npdu, destination), sender, lifetime)
-
-    def _passed_on(self, port: RouterPort, received: Received, npdu: Npdu, destination: bytes) -> Npdu:
-        source = npdu.source or route(port.network, received.source)
-        return npdu._replace(destination=destination, source=source, hops=npdu.hops - 1)
-
-    def _topology(self) -> tuple[object, ...]:
-        return (
-            self._home,
-            self._routes.virtual_network,
-            self._virtual.mac_octets,
-            [port.network for port in self.ports.values()],
-        )
-
-    def _connect(self) -> None:
-        """Give each link its settings, and each device a port on each link."""
-        site, network = self._site, self._routes.virtual_network
-        for link_name, port in self.ports.items():
-            if table := self._links.get(link_name):
-                port.network, port.writers = table.network or 0, writers.Writers(table.writers)
-            self._join(self._own, port, b"" if link_name == self._home_link else self._home, virtual=False)
-            for instance, device in self._virtual.devices.items():
-                if port.initiates:
-                    self._join(device, port, route(network, site.device.virtual_mac(instance)), virtual=True)
-
-    def _join(self, device: Device, shared: RouterPort, source: bytes, *, virtual: bool) -> None:
-        port = device.ports.setdefault(shared.link_name, DevicePort(shared, virtual))
-        port.source, port.longest_apdu = source, self._longest_apdu
+        port.link.postpone(received)
+        return True
 
 
-def _lifetime(received: Received, npdu: Npdu) -> float:
-    """Anything else may carry values, which would pass for present ones whenever they arrived."""
-    return (WRITE_LIFETIME if writers.is_write(npdu) else PERISHABLE_LIFETIME) - received.waited
+def _is_unconfirmed(arrival: Arrival) -> bool:
+    """What answers such a request is an I-Am or an I-Have, which always gives the device's usual address."""
+    return arrival.npdu.payload[0] >> 4 == apdu.UNCONFIRMED

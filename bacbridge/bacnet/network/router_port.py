@@ -1,15 +1,16 @@
-"""A link as the router sees it, and as each of our devices does."""
+"""A link as the router sees it, and each of our devices' share of it."""
 
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from math import inf
+from typing import NamedTuple
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.network.address import Address
-from bacbridge.bacnet.network.npdu import Npdu
+from bacbridge.bacnet.network.npdu import Npdu, route
 from bacbridge.bacnet.network.pacer import Pacer
-from bacbridge.bacnet.network.port import Port
+from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.network.writers import Writers
 from bacbridge.datalink.interface import (
     BROADCAST,
@@ -24,43 +25,53 @@ from bacbridge.datalink.interface import (
 from bacbridge.datalink.registry import kind_named
 
 MAX_BACKLOG = 16  # beyond it the bridge's own I-Am is not sent, so that a storm of Who-Is cannot fill the link's queue
-ANNOUNCEMENTS_AT_ONCE = RESERVED_PLACES  # so that no flood can take their places
-# Each Who-Is on the trunk draws an I-Am from every station.
-MAX_REPEATS, REPEATS_WITHIN = 3, 2.0
-MAX_ASKERS, ASKER_LISTENS = 8, 10.0
 
-# Those who take turns on the trunk, beside each IP host.
-VIRTUAL_DEVICES, ROUTER, QUESTIONS, OTHER_BROADCASTS = (
-    Sender(name, has_reserve=True) for name in ("virtual devices", "router", "questions", "other broadcasts")
-)
+# Where broadcasts are scarce, the same one is passed on only a few times: each Who-Is draws an I-Am from every station.
+MAX_REPEATS = 3
+REPEATS_WITHIN = 2.0
 
+# Askers that do not hear our broadcasts, and for how many seconds each gets copies.
+MAX_ASKERS = 8
+ASKER_LISTENS = 10.0
+
+# Those who take turns in a link's queue, beside each host on the other links.
+VIRTUAL_DEVICES = Sender("virtual devices", has_reserve=True)
+ROUTER = Sender("router", has_reserve=True)
+QUESTIONS = Sender("questions", has_reserve=True)
+OTHER_BROADCASTS = Sender("other broadcasts", has_reserve=True)
+
+# How these APDUs begin.
 _ANSWERS = apdu.unconfirmed(apdu.I_AM, b""), apdu.unconfirmed(apdu.I_HAVE, b"")
 _QUESTIONS = apdu.unconfirmed(apdu.WHO_IS, b""), apdu.unconfirmed(apdu.WHO_HAS, b"")
 
 
-def is_question(npdu: Npdu) -> bool:
-    return not npdu.for_routers and npdu.payload[:2] in _QUESTIONS
-
-
 class RouterPort:
-    """A directly connected network."""
+    """The router's port onto a directly connected network."""
 
     def __init__(self, link_name: str, link: Datalink, initiates: bool, now: Callable[[], float]) -> None:
-        self.link_name, self.link, self.initiates, self._now = link_name, link, initiates, now
-        self.network = 0  # as configured
-        self.learned_network = 0
-        self.writers = Writers()
+        self.link_name = link_name
         self.kind = kind_named(link_name)
-        self.announcements = Pacer(ANNOUNCEMENTS_AT_ONCE, lambda: link.waiting(VIRTUAL_DEVICES) < ANNOUNCEMENTS_AT_ONCE)
-        self._askers: dict[bytes, float] = {}
-        self._repeats: Counter[bytes] = Counter()
+        self.link = link
+        self.initiates = initiates
+        self._now = now
+
+        # What the site says, which the router fills in at each reload.
+        self.network = 0  # none
+        self.routed = False  # traffic passes between this link and others
+        self.writers = Writers()
+
+        self.learned_network = 0  # from another router's Network-Number-Is
+        self.announcements = Pacer(RESERVED_PLACES, self._has_room_to_announce)  # of the virtual devices
+        self._askers: dict[bytes, float] = {}  # when each stops getting copies, oldest first
+        self._repeats: Counter[bytes] = Counter()  # by payload
         self._repeats_since = -inf
 
     def has_mac(self, mac: bytes) -> bool:
+        """Whether this is our own address on the link."""
         return self.kind.is_own(self.link.mac, mac)
 
     def asked_by(self, received: Received) -> None:
-        """Answers are broadcast. A tool on another subnet or UDP port would not hear them, so it gets copies."""
+        """Note a question whose answers will be broadcast. An asker that would not hear them gets copies."""
         if received.hears_broadcasts:
             return
         self._askers.pop(received.source, None)
@@ -68,33 +79,74 @@ class RouterPort:
         if len(self._askers) > MAX_ASKERS:
             del self._askers[next(iter(self._askers))]
 
-    def answer(self, received: Received, npdu: Npdu) -> None:
-        """The router's own word to whoever sent this."""
-        if received.expecting_reply:
-            self.link.reply(received, npdu.encode())
-        else:
-            self.link.forward(received.source, npdu.encode(), False, ROUTER, PERISHABLE_LIFETIME)
+    def audience(self) -> list[bytes]:
+        """The MACs to which a broadcast answer goes."""
+        now = self._now()
+        return [BROADCAST, *(station for station, until in self._askers.items() if now < until)]
 
     def tell_all(self, npdu: Npdu) -> None:
-        """The router's own word to this network."""
+        """Broadcast the router's own word to this network."""
         self.broadcast(npdu, ROUTER, FRAME_LIFETIME)
 
     def broadcast(self, npdu: Npdu, sender: Sender, lifetime: float) -> None:
-        octets, now = npdu.encode(), self._now()
-        if self.kind.broadcasts_are_scarce:
-            if now - self._repeats_since > REPEATS_WITHIN:
-                self._repeats, self._repeats_since = Counter(), now
-            if self._repeats[npdu.payload] < MAX_REPEATS and self.link.forward(
-                BROADCAST, octets, False, sender, lifetime
-            ):
-                self._repeats[npdu.payload] += 1
+        scarce = self.kind.broadcasts_are_scarce
+        if scarce and self._times_sent_lately(npdu) >= MAX_REPEATS:
             return
-        for station in self.audience() if npdu.for_routers or npdu.payload[:2] in _ANSWERS else [BROADCAST]:
-            self.link.forward(station, octets, False, sender, lifetime)
+        octets = npdu.encode()
+        if self.link.forward(BROADCAST, octets, False, sender, lifetime) and scarce:
+            self._repeats[npdu.payload] += 1
+        if npdu.for_routers or npdu.payload.startswith(_ANSWERS):
+            _, *askers = self.audience()
+            for station in askers:
+                self.link.forward(station, octets, False, sender, lifetime)
 
-    def audience(self) -> list[bytes]:
-        """Where a broadcast answer goes."""
-        return [BROADCAST, *(station for station, until in self._askers.items() if self._now() < until)]
+    def _times_sent_lately(self, npdu: Npdu) -> int:
+        if self._now() - self._repeats_since > REPEATS_WITHIN:
+            self._repeats.clear()
+            self._repeats_since = self._now()
+        return self._repeats[npdu.payload]
+
+    def _has_room_to_announce(self) -> bool:
+        """They keep within their reserve, so that no flood can take their places."""
+        return self.link.waiting(VIRTUAL_DEVICES) < RESERVED_PLACES
+
+
+class Arrival(NamedTuple):
+    """An NPDU that has come in by one of the router's ports."""
+
+    port: RouterPort
+    received: Received
+    npdu: Npdu
+
+    @property
+    def sender(self) -> Address:
+        """The device with which it began."""
+        return Address(self.port.link_name, self.received.source, self.npdu.source)
+
+    @property
+    def origin(self) -> bytes:
+        """The route back to that device, as other networks need it."""
+        return self.npdu.source or route(self.port.network, self.received.source)
+
+    @property
+    def is_question(self) -> bool:
+        """Whether it is a Who-Is or a Who-Has."""
+        return not self.npdu.for_routers and self.npdu.payload.startswith(_QUESTIONS)
+
+    def message(self, *, broadcast: bool, direct: bool = False) -> Message:
+        """Its APDU, as a device is handed it."""
+        port, received, npdu = self
+        peer = Address(port.link_name, received.source, npdu.source, direct)
+        return Message(peer, npdu.payload, npdu.priority, broadcast)
+
+    def answer(self, payload: bytes, *, for_routers: bool, source: bytes = b"") -> None:
+        """Send the router's own word to the sender. With `source`, it speaks for the device at that route."""
+        port, received, npdu = self
+        octets = Npdu(payload, for_routers, npdu.source, source, priority=npdu.priority).encode()
+        if received.expecting_reply:
+            port.link.reply(received, octets)
+        else:
+            port.link.forward(received.source, octets, False, ROUTER, PERISHABLE_LIFETIME)
 
 
 class DevicePort(Port):
@@ -102,14 +154,15 @@ class DevicePort(Port):
 
     def __init__(self, shared: RouterPort, virtual: bool) -> None:
         super().__init__(shared.link, shared.initiates)
-        self.shared, self._virtual = shared, virtual
+        self._shared = shared
+        self._virtual = virtual
 
     def may_write(self, peer: Address) -> bool:
-        return self.shared.writers.allow(peer)
+        return self._shared.writers.allow(peer)
 
     def withdraw(self) -> None:
-        self.shared.announcements.withdraw(self)
-        self.shared.link.withdraw(self)
+        self._shared.announcements.withdraw(self)
+        self.link.withdraw(self)
 
     def send(
         self,
@@ -121,15 +174,18 @@ class DevicePort(Port):
         *,
         perishable: bool = False,
     ) -> bool:
-        link, npdu = self.shared.link, self._npdu(peer, apdu, priority, expecting_reply)
-        if apdu[:2] in _ANSWERS:
+        npdu = self._npdu(peer, apdu, priority, expecting_reply)
+        if apdu.startswith(_ANSWERS):
             if self._virtual:
-                stations = self.shared.audience() if peer.station == BROADCAST else [peer.station]
-                return all(self._announce(station, npdu) for station in stations)
-            if link.backlog >= MAX_BACKLOG:
+                return self._announce_in_turn(peer.station, npdu)
+            if self.link.backlog >= MAX_BACKLOG:
                 return False
-        return link.send(peer.station, npdu, expecting_reply, on_undelivered, perishable=perishable, owner=self)
+        return self.link.send(peer.station, npdu, expecting_reply, on_undelivered, perishable=perishable, owner=self)
 
-    def _announce(self, station: bytes, npdu: bytes) -> bool:
-        job = partial(self.shared.link.forward, station, npdu, False, VIRTUAL_DEVICES, FRAME_LIFETIME)
-        return self.shared.announcements.add(self, (station, npdu), job)
+    def _announce_in_turn(self, destination: bytes, npdu: bytes) -> bool:
+        stations = self._shared.audience() if destination == BROADCAST else [destination]
+        for station in stations:
+            send = partial(self.link.forward, station, npdu, False, VIRTUAL_DEVICES, FRAME_LIFETIME)
+            if not self._shared.announcements.add(self, (station, npdu), send):
+                return False
+        return True

@@ -1,1 +1,4 @@
-"""BACnet/IP: sockets, and the link layer of an ordinary device, a foreign device and a BBMD."""
+"""BACnet/IP: UDP sockets, and the virtual link layer of an ordinary device, a foreign device and a BBMD.
+
+It may import the modules of `datalink` itself, `site.links`, `config` and `errors`, and no other link.
+"""

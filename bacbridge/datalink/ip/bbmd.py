@@ -1,4 +1,7 @@
-"""A BBMD: bacpypes3's, behind checks of who may ask what. No I/O."""
+"""A BBMD: bacpypes3's, behind checks of who may ask what. No I/O.
+
+bacpypes3 builds a stack of layers, each calling the next. Ours is `_Top`, `_Tables`, its codec, and `_Socket`.
+"""
 
 import contextlib
 from collections.abc import Collection, Coroutine
@@ -11,7 +14,7 @@ from bacpypes3.ipv4.service import BIPBBMD
 from bacbridge.datalink.interface import BROADCAST
 from bacbridge.datalink.ip import bvll
 from bacbridge.datalink.ip.address import mac_of, socket_address
-from bacbridge.datalink.ip.bvll import Broadcast, Normal, Transmit, datagram
+from bacbridge.datalink.ip.bvll import Broadcast, Normal, Transmit, broadcast_in, datagram
 from bacbridge.datalink.port_values import FdtEntry
 
 MAX_FOREIGN_DEVICES = 128  # the table still fits one datagram
@@ -19,6 +22,8 @@ GRACE = 30  # seconds beyond a registration's time to live
 
 
 class _Tables(BIPBBMD):  # type: ignore[misc]
+    """bacpypes3's BBMD, with a bound on its foreign devices and the standard grace for each."""
+
     def register_foreign_device(self, addr: Any, ttl: int) -> int:
         if len(self.bbmdFDT) >= MAX_FOREIGN_DEVICES and not self.entry(addr):
             return bvll.NAKS[bvll.REGISTER]
@@ -31,11 +36,15 @@ class _Tables(BIPBBMD):  # type: ignore[misc]
 
 
 class _Top(comm.Client):  # type: ignore[misc]
+    """The layer that bacpypes3 needs above its BBMD."""
+
     async def confirmation(self, npdu: Any) -> None:
-        """bacpypes3 needs a layer above it. `Bbmd.hear` hands the NPDU on itself, with who relayed it."""
+        """`Bbmd.hear` hands the NPDU on itself, with who relayed it."""
 
 
 class _Socket(comm.Server):  # type: ignore[misc]
+    """The lowest layer, which gives each datagram to the link."""
+
     def __init__(self, transmit: Transmit) -> None:
         super().__init__()
         self._transmit = transmit
@@ -47,7 +56,8 @@ class _Socket(comm.Server):  # type: ignore[misc]
 
 
 def _address(station: bytes) -> Any:
-    return pdu.IPv4Address("{}/32:{}".format(*socket_address(station)))
+    host, port = socket_address(station)
+    return pdu.IPv4Address(f"{host}/32:{port}")
 
 
 def _run_now(layers: Coroutine[Any, Any, None]) -> None:
@@ -57,11 +67,13 @@ def _run_now(layers: Coroutine[Any, Any, None]) -> None:
 
 
 class Bbmd(Normal):
-    """Each peer is sent broadcasts directly, and repeats them on its own subnet: two-hop distribution."""
+    """A BBMD with two-hop distribution: each peer is sent broadcasts directly, and repeats them on its own subnet."""
 
     def __init__(self, transmit: Transmit, own: bytes, peers: Collection[bytes]) -> None:
         super().__init__(transmit)
-        self._peers, self._tables, self._socket = set(peers) - {own}, _Tables(_address(own)), _Socket(transmit)
+        self._peers = set(peers) - {own}
+        self._tables = _Tables(_address(own))
+        self._socket = _Socket(transmit)
         for station in (own, *peers):
             self._tables.add_peer(_address(station))
         comm.bind(_Top(), self._tables, BVLLCodec(), self._socket)
@@ -82,18 +94,22 @@ class Bbmd(Normal):
             return super().hear(function, body, sender, to_all)
         to = pdu.LocalBroadcast() if to_all else self._tables.bbmdAddress
         _run_now(self._socket.response(pdu.PDU(datagram(function, body), source=_address(sender), destination=to)))
-        return Broadcast(sender, body) if function == bvll.DISTRIBUTE else self._carried(function, body, sender)
+        if function == bvll.DISTRIBUTE:
+            return Broadcast(sender, body)
+        return broadcast_in(function, body, sender)
 
     def _is_in_order(self, function: int, body: bytes, sender: bytes, to_all: bool) -> bool:
-        """What is not gets the answer of a device that is no BBMD, and goes no further."""
+        """Whether this sender may ask this of a BBMD. If not, it is answered as by an ordinary device."""
         if function == bvll.ORIGINAL_BROADCAST:
             return to_all
         if function == bvll.FORWARDED:
-            return sender in self._peers and self._carried(function, body, sender) is not None
+            return sender in self._peers and broadcast_in(function, body, sender) is not None
         if to_all:
             return False
         if function == bvll.DISTRIBUTE:
             return self._tables.entry(_address(sender)) is not None
         if function == bvll.DELETE_FDT_ENTRY:
             return body == sender
-        return (function, len(body)) in ((bvll.REGISTER, 2), (bvll.READ_BDT, 0), (bvll.READ_FDT, 0))
+        if function == bvll.REGISTER:
+            return len(body) == 2
+        return function in (bvll.READ_BDT, bvll.READ_FDT) and not body

@@ -1,4 +1,15 @@
-"""A foreign device: one that sends and hears broadcasts through a BBMD on another subnet. No I/O."""
+"""A foreign device: one that sends and hears broadcasts through a BBMD on another subnet. No I/O.
+
+It is either registered or not, and one timer always runs, at whose end it sends Register-Foreign-Device:
+
+    the BBMD accepts            registered; the next goes after half of the time to live
+    no answer                   another after RETRY_EVERY
+    TRIES without an answer     not registered; another each LOST_RETRY_EVERY, for ever
+    the BBMD refuses            not registered; the tries go on
+    it refuses a broadcast      it has restarted and forgotten us: not registered, and another at once
+
+While it is not registered, its broadcasts go nowhere. Each new registration calls `ready`, so that they are made good.
+"""
 
 import asyncio
 import logging
@@ -17,18 +28,28 @@ LOST_RETRY_EVERY = 10.0
 
 
 class Foreign(Normal):
+    """A foreign device at the MAC `own`, whose registration with `bbmd` holds for `ttl` seconds."""
+
     def __init__(self, transmit: Transmit, own: bytes, bbmd: bytes, ttl: int) -> None:
         super().__init__(transmit)
-        self._own, self._bbmd, self._ttl = own, bbmd, ttl
-        self._name = format_mac(bbmd)
+        self._own = own
+        self._bbmd = bbmd
+        self._ttl = ttl
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
-        self._tries, self._registered, self._forgotten_at = 0, False, -inf
-        self._trouble = ""
+        self._registered = False
+        self._tries = 0  # since the last one that was accepted
+        self._forgotten_at = -inf
+        self._trouble = ""  # what the BBMD does wrong, as the end of a sentence
 
     @property
     def state(self) -> str:
-        return "registered" if self._registered else f"the BBMD {self._trouble}" if self._trouble else "registering"
+        """The registration, in words for the status page."""
+        if self._registered:
+            return "registered"
+        if self._trouble:
+            return f"the BBMD {self._trouble}"
+        return "registering"
 
     def start(self, ready: Callable[[], None]) -> None:
         self._ready = ready
@@ -51,18 +72,33 @@ class Foreign(Normal):
 
     def _answered(self, code: int) -> None:
         if code == bvll.SUCCESS and self._tries:
-            self._tries = 0
-            self._register_in(self._ttl / 2)
-            if not self._registered:
-                log.info("registered as a foreign device with the BBMD at %s", self._name)
-                self._registered, self._trouble = True, ""
-                self._ready()
+            self._accepted()
         elif code == bvll.NAKS[bvll.REGISTER]:
             self._lose("refuses to register us. Let it take foreign devices, or make room in its table")
-        elif code == bvll.NAKS[bvll.DISTRIBUTE] and self._loop.time() > self._forgotten_at + LOST_RETRY_EVERY:
-            # It has restarted, and forgotten us.
-            self._registered, self._forgotten_at = False, self._loop.time()
+        elif code == bvll.NAKS[bvll.DISTRIBUTE]:
+            self._forgotten()
+
+    def _accepted(self) -> None:
+        self._tries = 0
+        self._register_in(self._ttl / 2)
+        if not self._registered:
+            log.info("registered as a foreign device with the BBMD at %s", format_mac(self._bbmd))
+            self._registered = True
+            self._trouble = ""
+            self._ready()
+
+    def _forgotten(self) -> None:
+        """Not too often: a new registration draws broadcasts, which a BBMD may go on refusing."""
+        if self._loop.time() > self._forgotten_at + LOST_RETRY_EVERY:
+            self._forgotten_at = self._loop.time()
+            self._registered = False
             self._register()
+
+    def _lose(self, trouble: str) -> None:
+        if trouble != self._trouble:
+            log.warning("the BBMD at %s %s. Trying again until it works.", format_mac(self._bbmd), trouble)
+        self._registered = False
+        self._trouble = trouble
 
     def _register(self) -> None:
         if self._tries >= TRIES and not self._trouble:
@@ -75,8 +111,3 @@ class Foreign(Normal):
         if self._timer:
             self._timer.cancel()
         self._timer = self._loop.call_later(seconds, self._register)
-
-    def _lose(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            log.warning("the BBMD at %s %s. Trying again until it works.", self._name, trouble)
-        self._registered, self._trouble = False, trouble

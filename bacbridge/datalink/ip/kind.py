@@ -6,6 +6,7 @@ from ipaddress import IPv4Address
 from bacbridge.datalink.interface import Received
 from bacbridge.datalink.ip import address, sockets
 from bacbridge.datalink.ip.address import ANY_HOST, host_of, mac_from_text, port_of
+from bacbridge.datalink.ip.foreign import Foreign
 from bacbridge.datalink.ip.link import IpLink, IpSettings
 from bacbridge.datalink.kind import LinkKind
 from bacbridge.datalink.port_values import Array, BdtEntry, Enumerated, HostAndPort, List, PortValue
@@ -23,7 +24,7 @@ _TWO_HOP_MASK = b"\xff" * 4
 
 
 class BacnetIp(LinkKind):
-    """A tool on another UDP port, or beyond a BBMD, hears only what is addressed to it."""
+    """BACnet/IP, on which not all hear our broadcasts: a tool may be on another UDP port, or another subnet."""
 
     name = IpSettings.link_name
     mac_octets = address.MAC_OCTETS
@@ -99,6 +100,20 @@ class IpSetup(LinkSetup):
             properties["bbmd-accept-fd-registrations"] = True
             properties["bbmd-foreign-device-table"] = List(list(link.layer.foreign_devices()) if link else [])
         return properties
+
+    def status(self, link: IpLink | None) -> Mapping[str, object]:
+        listening = link if link and link.listening else None
+        own = address.format_mac(listening.mac) if listening else None
+        status: dict[str, object] = {"ip_network": self.network, "ip_address": own}
+        if self.settings.bbmd:
+            status["bbmd"] = self.settings.bbmd
+            status["registration"] = "not listening"
+            if listening and isinstance(listening.layer, Foreign):
+                status["registration"] = listening.layer.state
+        if self.settings.bbmd_peers is not None:
+            status["bbmd_peers"] = len(set(self.settings.bbmd_peers) - {own})
+            status["foreign_devices"] = len(listening.layer.foreign_devices()) if listening else 0
+        return status
 
     def pics_options(self) -> Sequence[str]:
         return ["BACnet/IP, 'DIX' Ethernet"]

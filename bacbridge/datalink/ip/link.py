@@ -5,34 +5,29 @@ import contextlib
 import errno
 import logging
 import socket
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Interface
-from time import monotonic, time
+from time import monotonic
 from typing import ClassVar
 
-from bacbridge.config.fields import endpoint
 from bacbridge.datalink.interface import BROADCAST, Callback, Datalink, Received
 from bacbridge.datalink.ip import sockets
-from bacbridge.datalink.ip.address import ANY_HOST, host_of, is_station, mac_of, port_of, socket_address
-from bacbridge.datalink.ip.bvll import BACNET_IP, HEADER, UNICAST, Normal
+from bacbridge.datalink.ip.address import ANY_HOST, host_of, is_station, mac_from_text, mac_of, port_of, socket_address
+from bacbridge.datalink.ip.bvll import BACNET_IP, HEADER, UNICAST, Normal, datagram
 from bacbridge.datalink.ip.foreign import Foreign
+from bacbridge.datalink.ip.sockets import Datagram
 from bacbridge.errors import PortError
 
 log = logging.getLogger(__name__)
 
 REBIND_PAUSE = 2.0
-LONGEST_TURN = 0.0005  # seconds, after which the trunk and the PLCs get theirs
-_LONGEST_DATAGRAM = 0xFFFF
-_TIMEVAL = struct.Struct("ll")
-_NOTES = socket.CMSG_SPACE(_TIMEVAL.size)
+LONGEST_TURN = 0.0005  # seconds, after which the other links and the PLCs get theirs
 
 
 @dataclass(frozen=True)
 class IpSettings:
-    """As in [bacnet_ip]. A client may listen on port 0, and say where its broadcasts go."""
+    """The settings of a link, as in [bacnet_ip]. A client may listen on port 0, and say where its broadcasts go."""
 
     link_name: ClassVar[str] = "BACnet/IP"
 
@@ -43,13 +38,12 @@ class IpSettings:
     broadcast_port: int | None = None
 
 
-@lru_cache(maxsize=256)
-def _station(sender: tuple[str, int]) -> bytes | None:
-    return station if is_station(station := mac_of(*sender)) else None
-
-
 class IpLink(Datalink):
-    """`on_ready` is called whenever broadcasts have begun to get out: at a new address, or through a BBMD."""
+    """A station on BACnet/IP. Nothing waits on such a network, so it has no queue.
+
+    A link that is given an interface's name follows that interface from one address to the next. With `wait`, so does
+    one whose address the computer does not have yet. It is ready again at each new address.
+    """
 
     def __init__(
         self,
@@ -59,12 +53,17 @@ class IpLink(Datalink):
         *,
         wait: bool = True,
     ) -> None:
-        self._settings, self._on_npdu, self._on_ready, self._wait = settings, on_npdu, on_ready, wait
+        self._settings = settings
+        self._on_npdu = on_npdu
+        self._on_ready = on_ready
+        self._wait = wait
         self._host, _, port = settings.address.partition(":")
-        self._port, self._broadcast_port = int(port), settings.broadcast_port or int(port)
+        self._port = int(port)
+        self._broadcast_port = settings.broadcast_port or self._port
         self.interface = IPv4Interface("0.0.0.0/0" if sockets.is_name(self._host) else self._host)
-        self._own, self._confined = mac_of(str(self.interface.ip), self._port), False
-        self._sockets: list[socket.socket] = []
+        self._own = mac_of(str(self.interface.ip), self._port)
+        self._on_loopback = False  # then nothing may leave the computer
+        self._sockets: list[socket.socket] = []  # the one at our own address, and then those that hear broadcasts
         self._timer: asyncio.TimerHandle | None = None
         self.layer = Normal(self._transmit)
 
@@ -81,15 +80,11 @@ class IpLink(Datalink):
         return f"the BBMD at {self._settings.bbmd} has not registered us. Check that it takes foreign devices."
 
     async def start(self) -> None:
-        """Raises PortError if the port is taken. An address that the computer does not have yet is waited for."""
         try:
             self._bind(sockets.resolve(self._host))
         except OSError as error:
-            missing = error.errno == errno.EADDRNOTAVAIL
-            what = "a connected interface" if sockets.is_name(self._host) else "an address"
-            cure = f"Give {what} of this computer." if missing else "Stop what uses that port, or choose another."
-            problem = f"BACnet/IP cannot listen on {self._settings.address}: {error.strerror}. {cure}"
-            if not (missing and self._wait):
+            problem = self._cannot_listen(error)
+            if error.errno != errno.EADDRNOTAVAIL or not self._wait:
                 raise PortError(problem) from None
             log.error("%s Trying again every %g s.", problem, REBIND_PAUSE)
         self._follow_later()
@@ -109,12 +104,23 @@ class IpLink(Datalink):
         perishable: bool = False,
         owner: object = None,
     ) -> bool:
-        """False if it may be worth another try. A datagram that cannot be routed is as good as lost on the way."""
-        if destination != BROADCAST:
-            return self._transmit(destination, HEADER.pack(BACNET_IP, UNICAST, len(npdu) + 4) + npdu)
-        if self._sockets:
+        if not self._sockets:
+            return False
+        if destination == BROADCAST:
             self.layer.broadcast(npdu)
-        return bool(self._sockets)
+            return True
+        return self._transmit(destination, datagram(UNICAST, npdu))
+
+    # The address.
+
+    def _cannot_listen(self, error: OSError) -> str:
+        if error.errno != errno.EADDRNOTAVAIL:
+            cure = "Stop what uses that port, or choose another."
+        elif sockets.is_name(self._host):
+            cure = "Give a connected interface of this computer."
+        else:
+            cure = "Give an address of this computer."
+        return f"BACnet/IP cannot listen on {self._settings.address}: {error.strerror}. {cure}"
 
     def _follow_later(self) -> None:
         if not self._sockets or sockets.is_name(self._host):
@@ -123,7 +129,8 @@ class IpLink(Datalink):
     def _follow(self) -> None:
         """Take an address that has come, or that the interface has been given in place of its old one."""
         with contextlib.suppress(OSError):
-            if (interface := sockets.resolve(self._host)) != self.interface or not self._sockets:
+            interface = sockets.resolve(self._host)
+            if interface != self.interface or not self._sockets:
                 self._unbind()
                 self._bind(interface)
                 log.info("BACnet/IP listens on %s:%d", interface, self._port)
@@ -131,84 +138,95 @@ class IpLink(Datalink):
 
     def _bind(self, interface: IPv4Interface) -> None:
         self._sockets = sockets.open_all(interface, self._port, self._broadcast_port)
-        self.interface, self._confined = interface, interface.ip.is_loopback
-        self._own = mac_of(*self._sockets[0].getsockname())
+        self.interface = interface
+        self._on_loopback = interface.ip.is_loopback
+        own = self._sockets[0]
+        self._own = mac_of(*own.getsockname())
         for each in self._sockets:
-            to_all = each is not self._sockets[0]
-            to_all_ones = each.getsockname()[0] == sockets.ALL_ONES
-            asyncio.get_running_loop().add_reader(each, self._read, each, to_all, to_all_ones)
+            host, _ = each.getsockname()
+            asyncio.get_running_loop().add_reader(each, self._read, each, each is not own, host == sockets.ALL_ONES)
         self.layer = self._new_layer()
         self.layer.start(self._on_ready)
 
     def _new_layer(self) -> Normal:
         settings = self._settings
         if settings.bbmd:
-            return Foreign(self._transmit, self._own, mac_of(*endpoint(settings.bbmd)), settings.ttl)
+            return Foreign(self._transmit, self._own, mac_from_text(settings.bbmd), settings.ttl)
         if settings.bbmd_peers is None:
             return Normal(self._transmit)
         from bacbridge.datalink.ip.bbmd import Bbmd  # most sites do without
 
-        return Bbmd(self._transmit, self._own, [mac_of(*endpoint(peer)) for peer in settings.bbmd_peers])
+        return Bbmd(self._transmit, self._own, [mac_from_text(peer) for peer in settings.bbmd_peers])
 
     def _unbind(self) -> None:
         self.layer.close()
-        while self._sockets:
-            asyncio.get_running_loop().remove_reader(self._sockets[-1])
-            self._sockets.pop().close()
+        for each in self._sockets:
+            asyncio.get_running_loop().remove_reader(each)
+            each.close()
+        self._sockets = []
 
-    def _transmit(self, station: bytes, datagram: bytes) -> bool:
+    # Datagrams.
+
+    def _transmit(self, station: bytes, octets: bytes) -> bool:
+        """False if it may be worth another try. A datagram that cannot be routed is as good as lost on the way."""
         if not self._sockets:
             return False
         if station != BROADCAST:
-            address = socket_address(station)
-        elif host := sockets.broadcast_address(self.interface):
-            address = host, self._broadcast_port
+            host, port = socket_address(station)
+        elif everyone := sockets.broadcast_address(self.interface):
+            host = everyone
+            port = self._broadcast_port
         else:
             return True
-        return self._send(datagram, address)
-
-    def _send(self, datagram: bytes, address: tuple[str, int]) -> bool:
+        if self._on_loopback and not host.startswith("127."):
+            return True
         try:
-            if not self._confined or address[0].startswith("127."):
-                self._sockets[0].sendto(datagram, address)
+            self._sockets[0].sendto(octets, (host, port))
         except OSError as error:
-            log.debug("BACnet/IP: nothing sent to %s: %s", address, error)
+            log.debug("BACnet/IP: nothing sent to %s: %s", (host, port), error)
             return not isinstance(error, BlockingIOError)
         return True
 
     def _read(self, source: socket.socket, to_all: bool, to_all_ones: bool) -> None:
         """Take what has come, for a short while: a turn of the event loop costs as much as a whole answer."""
         until = monotonic() + LONGEST_TURN
-        while True:
-            try:
-                octets, notes, _, sender = source.recvmsg(_LONGEST_DATAGRAM, _NOTES)
-            except OSError:
-                return
+        while came := sockets.receive(source):
             # What is sent to all ones also arrives from the computer's other networks.
-            if not to_all_ones or self._is_neighbour(sender):
-                self._take(octets, notes, sender, to_all)
+            if not to_all_ones or self._is_neighbour(came.host):
+                self._take(came, to_all)
             if monotonic() > until:
                 return
 
-    def _is_neighbour(self, sender: tuple[str, int]) -> bool:
-        return IPv4Address(sender[0]) in self.interface.network
-
-    def _take(self, octets: bytes, notes: list[tuple[int, int, bytes]], sender: tuple[str, int], to_all: bool) -> None:
-        if len(octets) < 4 or (station := _station(sender)) is None or station == self._own:
+    def _take(self, came: Datagram, to_all: bool) -> None:
+        """`to_all` says that it came to a broadcast address."""
+        octets, host, port, waited = came
+        sender = mac_of(host, port)
+        if len(octets) < HEADER.size or sender == self._own or not is_station(sender):
             return
-        kind, function, length = HEADER.unpack_from(octets)
-        if kind != BACNET_IP or length != len(octets):
+        bvll_type, function, length = HEADER.unpack_from(octets)
+        if bvll_type != BACNET_IP or length != len(octets):
             return
-        other_subnet = to_all and not self._is_neighbour(sender)
-        waited = 0.0
-        if notes:  # after a stall, a write's sender may have given up
-            seconds, microseconds = _TIMEVAL.unpack(notes[0][2])
-            waited = max(0.0, time() - seconds - microseconds / 1e6)
+        body = octets[HEADER.size :]
         if function == UNICAST:
-            hears = to_all and not other_subnet and port_of(station) == port_of(self._own)
-            self._on_npdu(Received(station, octets[4:], False, to_all, (0, 0), waited, None, hears))
-        elif host_of(self._own) == ANY_HOST and sender[1] == port_of(self._own) and sockets.is_local(sender[0]):
-            return  # on 0.0.0.0, where our address is only a port, our own broadcasts come back from another
-        elif (heard := self.layer.hear(function, octets[4:], station, to_all)) and heard.origin != self._own:
-            hears = not other_subnet and port_of(heard.origin) == port_of(self._own)
-            self._on_npdu(Received(heard.origin, heard.npdu, False, True, (0, 0), waited, heard.relay, hears))
+            received = Received(sender, body, expecting_reply=False, broadcast=to_all, waited=waited)
+        elif self._is_our_echo(came):
+            return
+        else:
+            heard = self.layer.hear(function, body, sender, to_all)
+            if heard is None or heard.origin == self._own:
+                return
+            received = Received(heard.origin, heard.npdu, False, broadcast=True, waited=waited, relay=heard.relay)
+        # Only one that has itself broadcast, on our UDP port, and from our subnet or through a BBMD, surely hears us.
+        received.hears_broadcasts = (
+            received.broadcast
+            and port_of(received.source) == port_of(self._own)
+            and (not to_all or self._is_neighbour(host))
+        )
+        self._on_npdu(received)
+
+    def _is_our_echo(self, came: Datagram) -> bool:
+        """On 0.0.0.0 our own broadcasts come back, from one of the computer's real addresses."""
+        return host_of(self._own) == ANY_HOST and came.port == port_of(self._own) and sockets.is_local(came.host)
+
+    def _is_neighbour(self, host: str) -> bool:
+        return IPv4Address(host) in self.interface.network

@@ -10,16 +10,48 @@ import logging
 import socket
 import struct
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv4Interface
+from ipaddress import IPv4Interface
+from time import time
+from typing import NamedTuple
 
 log = logging.getLogger(__name__)
 
 ALL_ONES = "255.255.255.255"  # where some laptop tools send Who-Is
+_LONGEST_DATAGRAM = 0xFFFF
+
+# Linux's numbers and structures, which Python does not name.
 _SO_TIMESTAMP = 29
-_SIOCGIFADDR, _SIOCGIFNETMASK = 0x8915, 0x891B
+_TIMEVAL = struct.Struct("ll")
+_STAMP_SPACE = socket.CMSG_SPACE(_TIMEVAL.size)
+_SIOCGIFADDR = 0x8915
+_SIOCGIFNETMASK = 0x891B
+_ADDRESS_IN_IFREQ = slice(20, 24)
+
+
+class Datagram(NamedTuple):
+    """A datagram that has come, and from where."""
+
+    octets: bytes
+    host: str
+    port: int
+    waited: float  # seconds since the kernel took it. After a stall, a write's sender may have given up
+
+
+def receive(source: socket.socket) -> Datagram | None:
+    """The next datagram, if one waits."""
+    try:
+        octets, stamps, _, (host, port) = source.recvmsg(_LONGEST_DATAGRAM, _STAMP_SPACE)
+    except OSError:
+        return None
+    waited = 0.0
+    for _, _, stamp in stamps:
+        seconds, microseconds = _TIMEVAL.unpack(stamp)
+        waited = max(0.0, time() - seconds - microseconds / 1e6)
+    return Datagram(octets, host, port, waited)
 
 
 def is_name(host: str) -> bool:
+    """Whether this names an interface, such as "eth0", and is no address."""
     return host[0].isalpha()
 
 
@@ -30,7 +62,8 @@ def resolve(host: str) -> IPv4Interface:
     request = struct.pack("40s", host.encode())
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         try:
-            address, mask = (fcntl.ioctl(probe, code, request)[20:24] for code in (_SIOCGIFADDR, _SIOCGIFNETMASK))
+            address = fcntl.ioctl(probe, _SIOCGIFADDR, request)[_ADDRESS_IN_IFREQ]
+            mask = fcntl.ioctl(probe, _SIOCGIFNETMASK, request)[_ADDRESS_IN_IFREQ]
         except OSError as error:
             why = "there is no such interface" if error.errno == errno.ENODEV else "it has no IPv4 address"
             raise OSError(errno.EADDRNOTAVAIL, why) from None
@@ -38,20 +71,27 @@ def resolve(host: str) -> IPv4Interface:
 
 
 def broadcast_address(interface: IPv4Interface) -> str | None:
+    """Where our broadcasts go. None on a subnet that is too small to have such an address."""
     if interface.network.prefixlen >= 31:
         return None
     everyone = interface.network.broadcast_address
-    return str(IPv4Address("127.255.255.255") if interface.ip.is_loopback and not everyone.is_loopback else everyone)
+    if interface.ip.is_loopback and not everyone.is_loopback:
+        return "127.255.255.255"
+    return str(everyone)
 
 
 def broadcasts_heard(interface: IPv4Interface) -> list[str]:
-    """A socket on one address hears none, so each takes a socket of its own."""
-    if (host := broadcast_address(interface)) is None or interface.ip.is_unspecified:
+    """The broadcast addresses to listen on. A socket on one address hears none, so each takes a socket of its own."""
+    host = broadcast_address(interface)
+    if host is None or interface.ip.is_unspecified:
         return []
-    return [host] if interface.ip.is_loopback or host == ALL_ONES else [host, ALL_ONES]
+    if interface.ip.is_loopback or host == ALL_ONES:
+        return [host]
+    return [host, ALL_ONES]
 
 
 def bound(address: tuple[str, int], *options: int) -> socket.socket:
+    """A UDP socket at this address, that does not block, with these socket options on."""
     with contextlib.ExitStack() as undo:
         made = undo.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         for option in options:
@@ -73,7 +113,7 @@ def is_local(host: str) -> bool:
 
 
 def open_all(interface: IPv4Interface, port: int, broadcast_port: int) -> list[socket.socket]:
-    """The one that sends comes first."""
+    """The socket at our own address, which sends; and then those that hear broadcasts."""
     sockets = [bound((str(interface.ip), port), socket.SO_BROADCAST, _SO_TIMESTAMP)]
     for host in broadcasts_heard(interface):
         try:

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class Mstp(LinkKind):
-    """A MAC is one octet, from 0 to 254."""
+    """MS/TP, a token ring on RS-485. A MAC is one octet, from 0 to 254."""
 
     name = LinkSettings.link_name
     mac_octets = 1
@@ -98,6 +98,9 @@ class MstpSetup(LinkSetup):
     def port_properties(self, link: Link | None) -> Mapping[str, PortValue]:
         baud = link.status().baud if link else self.settings.baud
         return {"link-speed": float(baud or 0)}
+
+    def status(self, link: Link | None) -> Mapping[str, object]:
+        return {"mstp_network": self.network}
 
     def pics_options(self) -> Sequence[str]:
         rates = ", ".join(map(str, sorted(RATES)))

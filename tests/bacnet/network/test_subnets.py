@@ -119,8 +119,9 @@ async def test_foreign_devices_find_and_are_found(tmp_path, subnets):
         bridge(tmp_path, near, 1, bbmd="198.51.100.10") as foreign,
     ):
         await found_from(other, [1, 2])
-        assert foreign.network_status[6:11] == ("192.0.2.10:47808", "198.51.100.10:47808", "registered", None, None)
-        assert bbmd.network_status[9:11] == (0, 1)
+        shown = [foreign.status().get(key) for key in ("ip_address", "bbmd", "registration", "bbmd_peers")]
+        assert shown == ["192.0.2.10:47808", "198.51.100.10:47808", "registered", None]
+        assert (bbmd.status()["bbmd_peers"], bbmd.status()["foreign_devices"]) == (0, 1)
         await found_from(laptop, [1, 2], bbmd="198.51.100.10:47808")
 
 
@@ -133,7 +134,7 @@ async def test_all_ones_is_heard_and_an_interface_s_new_address_is_followed(tmp_
         tool.setblocking(False)
         async with bridge(tmp_path, near, 1) as server:
             ip("address flush dev lab0", "address add 192.0.2.99/24 dev lab0")
-            await until(lambda: server.devices.open_links["BACnet/IP"]().link.mac == bytes.fromhex("c0000263bac0"))
+            await until(lambda: server.links["BACnet/IP"].mac == bytes.fromhex("c0000263bac0"))
             tool.sendto(bytes.fromhex("810b000801001008"), ("255.255.255.255", 47808))
             answer, sender = await asyncio.wait_for(asyncio.get_running_loop().sock_recvfrom(tool, 99), 30)
     assert (answer[6:8], sender) == (b"\x10\x00", ("192.0.2.99", 47808))

@@ -86,7 +86,7 @@ async def test_other_stacks_find_and_read_a_virtual_device_and_a_station_on_the_
             await until(lambda: bridge.link.status().ring == (0, 1))
             await with_bacpypes3(address)
             await with_rusty_bacnet(address)
-            assert bridge._server.network_status.forwarded >= 4
+            assert bridge.network_status["forwarded"] >= 4
 
 
 async def with_bacpypes3(address):

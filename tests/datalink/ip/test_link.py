@@ -153,3 +153,18 @@ async def test_a_broadcast_to_our_subnet_counts_from_any_other(header, origin):
     await link.close()
     assert (socket_address(got.source)[0], got.npdu, got.broadcast) == (origin, WHO_IS, True)
     assert not got.hears_broadcasts
+
+
+@pytest.mark.parametrize(
+    ("header", "to", "on_our_port", "hears"),
+    [
+        ("810b0008", "127.255.255.255", True, True),
+        ("810b0008", "127.255.255.255", False, False),
+        ("810a0008", "127.0.0.1", True, False),
+    ],
+)
+async def test_only_who_broadcasts_on_our_port_is_sure_to_hear_our_broadcasts(link, header, to, on_our_port, hears):
+    with sockets.bound(("127.0.0.2", link.port if on_our_port else 0), socket.SO_BROADCAST) as asker:
+        asker.sendto(bytes.fromhex(header) + WHO_IS, (to, link.port))
+    (received,) = await until(lambda: link.inbox)
+    assert received.hears_broadcasts is hears

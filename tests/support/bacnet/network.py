@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.router import Router
+from bacbridge.bacnet.server import OPEN_SERVICES
 from bacbridge.datalink.interface import Received, Sender
 from bacbridge.site.links import BacnetIpTable, MstpTable
 from tests.support.macs import mac, number_of
@@ -88,7 +89,7 @@ class Rig:
         self.links = {IP: Link(bytes.fromhex("7f000001bac0")), TRUNK: Link(b"\x03")}
         self.ip, self.trunk = self.links.values()
         self.own, self.virtual = Device(1234), {instance: Device(instance) for instance in instances}
-        self.router, self._site = Router(asyncio.get_running_loop().time), site_of()
+        self.router, self._site = Router(asyncio.get_running_loop().time, OPEN_SERVICES), site_of()
         self.load(**keys)
         for link_name, link in self.links.items():
             self.router.attach(link_name, link)
