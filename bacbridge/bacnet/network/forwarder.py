@@ -1,6 +1,7 @@
 """Passes NPDUs from one link to another, for devices that are not ours."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.network.gate import Gate
@@ -87,4 +88,4 @@ class Forwarder:
 
 def _passed_on(arrival: Arrival, destination: bytes) -> Npdu:
     npdu = arrival.npdu
-    return npdu._replace(destination=destination, source=arrival.origin, hops=npdu.hops - 1)
+    return replace(npdu, destination=destination, source=arrival.origin, hops=npdu.hops - 1)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import IntEnum
 
 from bacbridge.bacnet.network.address import Address
@@ -122,7 +123,7 @@ class Messages:
         if network in reachable:
             _tell(port, I_AM_ROUTER, [network])
         elif network != port.network and network not in self._routes.learned:
-            question = listing(WHO_IS_ROUTER, [network])._replace(source=arrival.origin)
+            question = replace(listing(WHO_IS_ROUTER, [network]), source=arrival.origin)
             for other in self._routes.onward(port):
                 other.tell_all(question)
 

@@ -6,7 +6,7 @@ The destination and the source are each a route: a network's number, the length 
 there only for a device on another network than the link's. The hop count comes with a destination.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 VERSION = 1
 ALL_NETWORKS = b"\xff\xff\x00"  # the route of a global broadcast
@@ -25,7 +25,8 @@ _LONGEST_MAC = 18
 _NO_NETWORK = 0, 0xFFFF
 
 
-class Npdu(NamedTuple):
+@dataclass(slots=True)
+class Npdu:
     """A decoded NPDU. `destination` and `source` are routes, or empty."""
 
     payload: bytes  # an APDU, or a network-layer message led by its type
@@ -42,16 +43,17 @@ class Npdu(NamedTuple):
         return network_in(self.destination)
 
     def encode(self) -> bytes:
-        payload, for_routers, destination, source, hops, control, expecting_reply = self
-        if for_routers:
+        control = self.priority
+        if self.for_routers:
             control |= _NETWORK_MESSAGE
-        if expecting_reply:
+        if self.expecting_reply:
             control |= _EXPECTS_REPLY
-        if source:
+        if self.source:
             control |= _HAS_SOURCE
-        if not destination:
-            return bytes((VERSION, control)) + source + payload
-        return bytes((VERSION, control | _HAS_DESTINATION)) + destination + source + bytes((hops,)) + payload
+        if not self.destination:
+            return bytes((VERSION, control)) + self.source + self.payload
+        control |= _HAS_DESTINATION
+        return bytes((VERSION, control)) + self.destination + self.source + bytes((self.hops,)) + self.payload
 
 
 def route(network: int, mac: bytes = b"") -> bytes:

@@ -61,6 +61,7 @@ class Router:
         complaints = Complaints(now)
         self._now = now
         self._routes = Routes()
+        self.ports: Mapping[str, RouterPort] = self._routes.ports  # by the names of their links
         self._virtual = VirtualNetwork()
         self._messages = Messages(self._routes, complaints, now)
         self._gate = Gate(open_services, complaints)
@@ -69,11 +70,6 @@ class Router:
         self._routed: set[str] = set()  # the names of the links between which traffic passes
         self._home_link: str | None = None
         self._home = b""  # our own device's route, while its link is routed
-
-    @property
-    def ports(self) -> Mapping[str, RouterPort]:
-        """By the names of their links."""
-        return self._routes.ports
 
     @property
     def routing(self) -> bool:

@@ -10,6 +10,7 @@ ANY_HOST = bytes(4)  # 0.0.0.0
 _FIRST_MULTICAST = 224  # the reserved addresses follow
 
 
+@lru_cache(maxsize=256)
 def mac_of(host: str, port: int) -> bytes:
     return socket.inet_aton(host) + port.to_bytes(2)
 
@@ -37,6 +38,7 @@ def format_mac(mac: bytes) -> str:
     return f"{host}:{port}"
 
 
+@lru_cache(maxsize=256)
 def is_station(mac: bytes) -> bool:
     """Whether one device could have this MAC: it has a port, and is not in 0/8, multicast or reserved."""
     return len(mac) == MAC_OCTETS and 0 < mac[0] < _FIRST_MULTICAST and port_of(mac) != 0

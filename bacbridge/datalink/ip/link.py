@@ -199,8 +199,8 @@ class IpLink(Datalink):
 
     def _take(self, came: Datagram, to_all: bool) -> None:
         """`to_all` says that it came to a broadcast address."""
-        octets, host, port, waited = came
-        sender = mac_of(host, port)
+        octets = came.octets
+        sender = mac_of(came.host, came.port)
         if len(octets) < HEADER.size or sender == self._own or not is_station(sender):
             return
         bvll_type, function, length = HEADER.unpack_from(octets)
@@ -208,19 +208,19 @@ class IpLink(Datalink):
             return
         body = octets[HEADER.size :]
         if function == UNICAST:
-            received = Received(sender, body, expecting_reply=False, broadcast=to_all, waited=waited)
+            received = Received(sender, body, False, to_all, waited=came.waited)
         elif self._is_our_echo(came):
             return
         else:
             heard = self.layer.hear(function, body, sender, to_all)
             if heard is None or heard.origin == self._own:
                 return
-            received = Received(heard.origin, heard.npdu, False, broadcast=True, waited=waited, relay=heard.relay)
+            received = Received(heard.origin, heard.npdu, False, True, waited=came.waited, relay=heard.relay)
         # Only one that has itself broadcast, on our UDP port, and from our subnet or through a BBMD, surely hears us.
         received.hears_broadcasts = (
             received.broadcast
             and port_of(received.source) == port_of(self._own)
-            and (not to_all or self._is_neighbour(host))
+            and (not to_all or self._is_neighbour(came.host))
         )
         self._on_npdu(received)
 

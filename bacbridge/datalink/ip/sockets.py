@@ -9,10 +9,10 @@ import fcntl
 import logging
 import socket
 import struct
+from dataclasses import dataclass
 from functools import lru_cache
 from ipaddress import IPv4Interface
 from time import time
-from typing import NamedTuple
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,8 @@ _SIOCGIFNETMASK = 0x891B
 _ADDRESS_IN_IFREQ = slice(20, 24)
 
 
-class Datagram(NamedTuple):
+@dataclass(slots=True)
+class Datagram:
     """A datagram that has come, and from where."""
 
     octets: bytes
