@@ -10,7 +10,7 @@ from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.objects.database import Context, Database
 from bacbridge.bacnet.objects.properties import WILDCARD
-from bacbridge.bacnet.services import discovery, segments
+from bacbridge.bacnet.services import discovery, registry, segments
 from bacbridge.bacnet.services.control import DISABLE, ENABLE, Control
 from bacbridge.bacnet.services.plans import TooLong
 from bacbridge.bacnet.services.request import ConfirmedRequest
@@ -50,16 +50,8 @@ class Application:
         self._segments = segments.Segments(shared.segmented_octets, shared.refusals)
         self._writes = Writes(self.database, lambda subject: self.subscriptions.changed(subject.identifier))
         self._control = Control(self._control_changed, self._reinitialize, shared.refusals)
-        write = partial(shared.transactions.handle, self._writes)
-        self._services: dict[int, Callable[[ConfirmedRequest], None]] = {
-            apdu.READ_PROPERTY: self._read,
-            apdu.READ_PROPERTY_MULTIPLE: self._read,
-            apdu.WRITE_PROPERTY: write,
-            apdu.WRITE_PROPERTY_MULTIPLE: write,
-            apdu.SUBSCRIBE_COV: self._subscribe,
-            apdu.SUBSCRIBE_COV_PROPERTY: self._subscribe,
-            apdu.COMMUNICATION_CONTROL: self._control.communication_control,
-            apdu.REINITIALIZE: self._control.reinitialize_device,
+        self._services = {
+            (each.confirmed, each.choice): partial(each.handler, self) for each in registry.SERVICES if each.handler
         }
         self._follow(site, plc)
         self.subscriptions.restore(self.database, state.subscriptions(key))
@@ -120,7 +112,8 @@ class Application:
         first, invoke = octets[:2]
         kind, from_server = first >> 4, bool(first & apdu.FROM_SERVER)
         if kind == apdu.UNCONFIRMED and port.initiates and self.online:
-            discovery.answer(self.database, port, message, self._control.state == ENABLE)
+            if service := self._services.get((False, invoke)):
+                service((port, message))
         elif message.broadcast:
             return
         elif kind == apdu.SEGMENT_ACK and len(octets) > 3:
@@ -157,7 +150,7 @@ class Application:
                 raise Abort("segmentation-not-supported") if segmented else Reject("missing-required-parameter")
             if len(octets) > apdu.MAX_IP_APDU:  # whatever we claim, it costs nothing to take what BACnet/IP carries
                 raise Abort("buffer-overflow")
-            if (service := self._services.get(number)) is None:
+            if (service := self._services.get((True, number))) is None:
                 raise Reject("unrecognized-service")
             if not self._segments.takes(request):
                 service(request)
@@ -181,6 +174,9 @@ class Application:
             request.answer(ack)
         else:
             self._segments.start(request, result)
+
+    def _discover(self, port: Port, message: Message) -> None:
+        discovery.answer(self.database, port, message, self._control.state == ENABLE)
 
     def _subscribe(self, request: ConfirmedRequest) -> None:
         if not request.port.initiates:
