@@ -1,6 +1,5 @@
 """A TOML file being read: its data, and the mistakes found in it with their lines."""
 
-import codecs
 import re
 import tomllib
 import typing
@@ -20,7 +19,7 @@ from bacbridge.config.spelling import likely as likely
 from bacbridge.config.spelling import misspelt
 from bacbridge.config.synonyms import our_word
 from bacbridge.errors import BadInput
-from bacbridge.files import read_file
+from bacbridge.files import NotText, decode_unicode, read_file
 from bacbridge.text import counted, printable
 
 MAX_BYTES = 8_000_000
@@ -67,7 +66,12 @@ class Source:
             raise BadFile([Problem(str(path), 1, f"cannot be read: {error.strerror}.")]) from None
         if len(octets) > MAX_BYTES:
             raise BadFile([Problem(str(path), 1, f"is over the limit of {MAX_BYTES // 10**6} MB.")])
-        return cls(str(path), _decode(str(path), octets))
+        try:
+            text = decode_unicode(octets)
+        except NotText as error:
+            message = f"is not UTF-8 text (byte {error.octet:02X}). Save the file as UTF-8."
+            raise BadFile([Problem(str(path), error.line, message)]) from None
+        return cls(str(path), text)
 
     def error(self, place: Key, message: str) -> None:
         self.errors.append(self._problem(place, message))
@@ -185,23 +189,6 @@ class Source:
                 self.error((*place, lower), f'"{key}" is spelt with different capitals elsewhere. Use one spelling.')
             folded[lower] = self._fold(value, (*place, lower))
         return folded
-
-
-def _decode(name: str, octets: bytes) -> str:
-    if octets.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif octets.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in octets[:2]:
-        encoding = "utf-16-be" if octets[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        return octets.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        line = octets[: error.start].count(b"\n") + 1
-        message = f"is not {encoding.upper()} text (byte {octets[error.start]:02X}). Save the file as UTF-8."
-        raise BadFile([Problem(name, line, message)]) from None
 
 
 def _written_part(data: Any, detail: ErrorDetails) -> Key:

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from bacbridge.sheets.cells import Value
-from bacbridge.sheets.encoding import could_be_gbk
 from bacbridge.sheets.lists import write_raw_values, write_states
 from bacbridge.sheets.quoting import as_text, quote
 
@@ -27,8 +26,7 @@ def as_csv(tables: Iterable[dict[str, Any]], columns: list[str]) -> str:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_cell(key, table.get(key)) for key in columns] for table in tables)
-    text = file.getvalue()
-    return f"\ufeff{text}" if could_be_gbk(text) else text
+    return file.getvalue()
 
 
 def _cell(key: str, value: Value | None) -> str:

@@ -11,6 +11,7 @@ from bacbridge.sheets.quoting import trim
 from bacbridge.sheets.rows import MAX_TITLE_ROWS, Budget, Finder, Row, Sheet, Unreadable, no_header
 
 MAX_LINE = 100_000
+NOT_TEXT = "is not text. Save the point list as CSV or xlsx."
 
 _SEPARATORS = ",;\t|"
 
@@ -47,7 +48,7 @@ def _lines(text: str) -> list[str]:
     # Ctrl-Z ends a file from some older programs.
     for number, line in enumerate(io.StringIO(text.rstrip("\x1a\0").replace("\r\r\n", "\n"), newline=""), 1):
         if "\0" in line:
-            raise Unreadable("is not text. Save the point list as CSV or xlsx.", number)
+            raise Unreadable(NOT_TEXT, number)
         if len(line) > MAX_LINE:
             raise Unreadable(f"is over the limit of {MAX_LINE} characters. Shorten it.", number)
         budget.spend(1, max(map(line.count, _SEPARATORS)))

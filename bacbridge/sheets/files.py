@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from bacbridge.files import read_file
-from bacbridge.sheets.delimited import read_text
-from bacbridge.sheets.encoding import decode
+from bacbridge.files import Decoded, NotText, check_encoding, decode, read_file
+from bacbridge.sheets.delimited import NOT_TEXT, read_text
 from bacbridge.sheets.rows import Finder, Sheet, Unreadable, find_header
 
 MAX_BYTES = 8_000_000
 
+_NAME_IT = "name its code page: --encoding for import, or encoding in [[plc]]."
 _OLE = b"\xd0\xcf\x11\xe0"
 
 
@@ -33,5 +33,27 @@ def read_sheet(
         return read_workbook(octets, name, finders)
     if name is not None:
         raise Unreadable("is not a workbook, so it has no sheets. Leave --sheet out.")
-    text, chosen = decode(octets, encoding)
-    return read_text(text, finders)._replace(code_page=chosen)
+    text, used, guessed = _decode(octets, encoding)
+    try:
+        sheet = read_text(text, finders)
+    except Unreadable as error:
+        if not guessed:
+            raise
+        # A wrong guess garbles the column names.
+        raise Unreadable(f"{error} It was read as {used}. If that is wrong, {_NAME_IT}", error.row) from None
+    return sheet._replace(encoding=used, code_page=used if guessed else None)
+
+
+def _decode(octets: bytes, encoding: str | None) -> Decoded:
+    if encoding is not None:
+        try:
+            check_encoding(encoding)
+        except ValueError as error:
+            raise Unreadable(f'--encoding: "{encoding}" {error}.') from None
+    try:
+        return decode(octets, encoding)
+    except NotText as error:
+        if encoding is None and b"\0" in octets:
+            raise Unreadable(NOT_TEXT) from None
+        cure = f'Save the file as "CSV UTF-8", or {_NAME_IT}'
+        raise Unreadable(f"is not {error.encoding} text. {cure}", error.line) from None

@@ -44,13 +44,14 @@ Finder = Callable[[list[Row]], Row | None]  # of the column names, among the fir
 
 
 class Sheet(NamedTuple):
-    """`rows` holds no empty row. `separator` is that of a CSV file, and `code_page` one that had to be chosen."""
+    """A CSV file, or one sheet of a workbook."""
 
-    rows: list[Row]
-    header: Row
-    separator: str = ""
-    code_page: str | None = None
-    title: str = ""
+    rows: list[Row]  # from the first, titles and column names included, but without the empty ones
+    header: Row  # the column names
+    separator: str = ""  # of a CSV file
+    code_page: str | None = None  # the encoding again, if it was only guessed
+    title: str = ""  # of a workbook's sheet
+    encoding: str | None = None  # of a CSV file
 
     def column(self, at: int) -> list[Cell]:
         """Its filled cells below the column names."""
@@ -67,9 +68,12 @@ class Unreadable(BadInput):
 
 
 class SeveralSheets(Unreadable):
+    """A workbook has more than one point list. `cause` says so without the cure, which a site file cannot use."""
+
     def __init__(self, titles: list[str]) -> None:
         listed = ", ".join(f'"{title}"' for title in titles[:20])
-        super().__init__(f"has point lists on the sheets {listed}. Choose one with --sheet.")
+        self.cause = f"has point lists on the sheets {listed}."
+        super().__init__(f"{self.cause} Choose one with --sheet.")
         self.titles = titles[:20]
 
 

@@ -14,6 +14,7 @@ from bacbridge.site.plcs.read import declared_names, read_plcs
 from bacbridge.site.plcs.sharing import same_port
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.plcs.table import PlcTable
+from bacbridge.site.points.lists import PointLists
 from bacbridge.site.points.read import read_points
 from bacbridge.site.points.table import MapTable
 from bacbridge.site.slave import shortened, writable_by_slave
@@ -53,7 +54,8 @@ def load_site(path: Path) -> Site:
 
         jobs = JobsReader(source, devices)
         devices = jobs.devices
-    points = read_points(source, device, devices, placed.values())
+    lists = PointLists(source)
+    points = read_points(source, device, devices, placed.values(), lists)
     check_virtual_devices(source, device, placed.values())
     check_against_points(source, placed.values(), points)
     check_silence(source, placed.values(), points)
@@ -87,6 +89,7 @@ def load_site(path: Path) -> Site:
         state_file=state_file_of(path, device),
         warnings=tuple(sorted(source.warnings, key=lambda one: (one.file != source.name, one.file, one.line))),
         jobs=job_specs,
+        encodings=lists.encodings,
     )
 
 

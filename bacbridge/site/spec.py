@@ -1,6 +1,6 @@
 """A site as the rest of the program sees it: checked, with every default filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,3 +26,4 @@ class Site:
     state_file: Path
     warnings: tuple[Problem, ...]
     jobs: "JobsSpec | None" = None
+    encodings: dict[str, str] = field(default_factory=dict)  # that each PLC's CSV list was read in, by the PLC's name

@@ -1,11 +1,11 @@
 """Where a site's state file is, and what it may not be."""
 
 import os
-import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from bacbridge.config.source import Source
+from bacbridge.files import NotRegularFile, require_regular_file
 from bacbridge.site.device import DeviceTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.store.disk import DRAFTS, LOCK
@@ -54,9 +54,9 @@ def _identity(path: Path | str) -> tuple[int, ...]:
 
 def _not_a_file(path: Path) -> str | None:
     try:
-        mode = path.stat().st_mode
+        require_regular_file(path)
+    except NotRegularFile as error:
+        return error.kind
     except OSError:  # it is yet to be made, or its folder is yet to be mounted
-        return None
-    if stat.S_ISREG(mode):
-        return None
-    return "a folder" if stat.S_ISDIR(mode) else "a device, a pipe or a socket"
+        pass
+    return None

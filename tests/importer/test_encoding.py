@@ -1,11 +1,14 @@
 import pytest
 
+from bacbridge.errors import BadInput
+
 WESTERN = (
     "°C|Température|Außenluft Größe|m³/h|Presión baño|Pressão ventilação|µg/m³|±0.5 °C|Débit à l’entrée – nord"
     "|Umidità|Lämpötila sisään|TEMPÉRATURE ÉTÉ|N° 1|Zone\xa01|Ø 200|Coût €|Rückluft ÜBER|«Été»|90°|kW·h|Nº2"
 )
 SIMPLIFIED = "送风温度|风机|℃|°C|1号冷冻水泵运行状态|A区|温度（北）|锅炉|电梯|状态|系统 模式|二氧化碳浓度|备用"
 TRADITIONAL = "送風溫度|冰水主機運轉狀態|風機"
+ALSO_UTF8 = ("状态", "系统 模式")  # their GBK happens to be valid UTF-8
 OTHERS = {
     "cp1250": "Teplota přívodu|Ciśnienie|Hőmérséklet|Wilgotność|čerpadlo|Przepływ",
     "cp1251": "Температура притока|Насос|Давление",
@@ -19,30 +22,57 @@ def listing(name):
     return f"object,address,name\nAV0,D0,plain\nAV1,D1,{name}\n"
 
 
+def said(read, octets):
+    try:
+        return "\n".join(read(octets).notes)
+    except BadInput as error:
+        return str(error)
+
+
+def plant_list(names):
+    rows = [*names, *(f"Supply air {number}" for number in range(12))]
+    return "object,address,name,type\n" + "".join(f"AV{at},D{at},{name},int16\n" for at, name in enumerate(rows))
+
+
 @pytest.mark.parametrize(
-    ("encoding", "name"),
+    ("encoding", "names"),
     [
-        (encoding, name)
-        for encoding, names in {"cp1252": WESTERN, "gbk": SIMPLIFIED, "big5": TRADITIONAL}.items()
-        for name in names.split("|")
-        if name not in ("状态", "系统 模式")
+        *(("cp1252", name) for name in WESTERN.split("|")),
+        ("cp1252", WESTERN),
+        ("gb18030", SIMPLIFIED),
+        ("big5", f"{TRADITIONAL}|閥門開度|室外溫度"),
+        ("cp950", f"{TRADITIONAL}|閥門開度|恒溫恒濕"),
     ],
 )
-def test_a_plain_code_page_just_works(read, encoding, name):
-    maps, notes = read(listing(name).encode(encoding))
-    assert maps[1]["name"] == name
-    assert f"read as {encoding}" in notes[0]
+def test_a_usual_code_page_is_guessed_and_named(read, encoding, names):
+    names = names.split("|")
+    maps, notes = read(plant_list(names).encode(encoding))
+    assert [table["name"] for table in maps[: len(names)]] == names
+    assert f"read as {encoding}" in notes[0] and "--encoding" in notes[0]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [("gbk", "状态"), ("gbk", "系统 模式"), *((page, name) for page in OTHERS for name in OTHERS[page].split("|"))],
-)
-def test_any_other_asks_for_the_encoding(read, refusal, encoding, name):
-    octets = listing(name).encode(encoding)
-    message = refusal(octets)
-    assert message.startswith("row 3:") and "--encoding" in message
-    assert read(octets, encoding=encoding).maps[1]["name"] == name
+EVERY_NAME = [
+    (encoding, name)
+    for encoding, names in {"cp1252": WESTERN, "gbk": SIMPLIFIED, "big5": TRADITIONAL, **OTHERS}.items()
+    for name in names.split("|")
+]
+
+
+@pytest.mark.parametrize(("encoding", "name"), EVERY_NAME)
+def test_the_option_chooses_any_code_page(read, encoding, name):
+    maps, notes = read(listing(name).encode(encoding), encoding=encoding)
+    assert maps[1]["name"] == name and not any("read as" in note for note in notes)
+
+
+@pytest.mark.parametrize(("encoding", "name"), [each for each in EVERY_NAME if each[1] not in ALSO_UTF8])
+def test_a_guess_is_never_silent(read, encoding, name):
+    """One name is too little to go on, so the guess may be wrong."""
+    assert "--encoding" in said(read, listing(name).encode(encoding))
+
+
+@pytest.mark.parametrize("name", ALSO_UTF8)
+def test_what_is_valid_utf8_is_utf8(read, name):
+    assert read(listing(name).encode("gbk")).maps[1]["name"] == name.encode("gbk").decode()
 
 
 @pytest.mark.parametrize("name", "|".join([WESTERN, SIMPLIFIED, *OTHERS.values()]).split("|"))
@@ -51,12 +81,13 @@ def test_utf8_is_never_questioned(read, name):
     assert maps[1]["name"] == name and not any("--encoding" in note for note in notes)
 
 
-def test_two_encodings_in_one_file(refusal):
-    assert "--encoding" in refusal(listing("Température").encode() + "AV2,D2,Débit\n".encode("cp1252"))
+def test_two_encodings_in_one_file(read):
+    assert "--encoding" in said(read, listing("Température").encode() + "AV2,D2,Débit\n".encode("cp1252"))
 
 
-def test_a_mark_outranks_the_option(read):
-    assert read(listing("é").encode("utf-16"), encoding="gbk").maps[1]["name"] == "é"
+@pytest.mark.parametrize("marked", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "gb18030"])
+def test_a_mark_outranks_the_option(read, marked):
+    assert read(("\ufeff" + listing("é")).encode(marked), encoding="big5").maps[1]["name"] == "é"
 
 
 @pytest.mark.parametrize("name", ["klingon", "hex", "a\0b"])
@@ -68,5 +99,11 @@ def test_a_wrong_encoding_names_the_row(refusal):
     assert refusal(listing("été").encode("cp1252"), encoding="utf-8").startswith("row 3: is not utf-8")
 
 
-def test_a_reading_with_unassigned_characters_is_not_chosen(refusal):
-    assert "--encoding" in refusal(listing("°C °C °C °C °C m³").encode("cp949"))
+def test_a_file_in_none_of_the_usual_code_pages_names_the_row(refusal):
+    message = refusal(listing("a").encode() + b"AV2,D2,\x81 \xff\n")
+    assert message.startswith("row 4: is not utf-8") and "--encoding" in message
+
+
+def test_column_names_that_a_wrong_guess_has_garbled(refusal):
+    message = refusal("Адрес,Имя\n1,Pump number one\n2,Pump number two\n".encode("cp1251"))
+    assert "It was read as" in message and "--encoding" in message

@@ -29,8 +29,8 @@ def load(tmp_path):
     [
         ("data", "a folder"),
         (".", "a folder"),
-        ("pipe", "a device, a pipe or a socket"),
-        ("/dev/null", "a device, a pipe or a socket"),
+        ("pipe", "a FIFO"),
+        ("/dev/null", "a device"),
         ("site.toml", "the site file"),
         ("data/../link", "the site file"),
         ("own.toml", 'the profile of "ahu"'),

@@ -43,7 +43,7 @@ def check(site: SiteFile, as_json: Annotated[bool, typer.Option("--json", help="
 
         jobs, copying = report_on(loaded.jobs), copying_load(loaded.jobs, loaded.plcs)
     lines = forecast(loaded.plcs, loaded.points, copying)
-    plans = {station.plc.name: _plan(station, line) for line in lines for station in line.stations}
+    plans = {station.plc.name: _plan(loaded, station, line) for line in lines for station in line.stations}
     slave = SlaveReport(loaded, lines)
     findings = [*(warning for line in lines for warning in line_warnings(line)), *slave.warnings()]
     warnings = [*loaded.warnings, *_placed(loaded, findings)]
@@ -94,7 +94,7 @@ def _line(line: LineForecast, rounds: tuple[Round, Round] | None) -> Row:
     return row
 
 
-def _plan(station: StationForecast, line: LineForecast) -> Row:
+def _plan(site: Site, station: StationForecast, line: LineForecast) -> Row:
     plc = station.plc
     requests: list[Row] = [
         {
@@ -115,6 +115,7 @@ def _plan(station: StationForecast, line: LineForecast) -> Row:
         "station": plc.station,
         "device": plc.device_instance,
         "when_offline": plc.when_offline,
+        "encoding": site.encodings.get(plc.name),
         "requests": requests,
         "scan_seconds": round(sum(request["seconds"] for request in requests), 4),
     }
@@ -162,6 +163,8 @@ def _print_devices(group: Devices, plan: Row) -> None:
     device = None if plan["device"] is None else f"device {plan['device']}"
     settings = [plan["profile"], plan["protocol"], plan["port"], plan["line"], f"station {plan['station']}", device]
     print(f"{plan['name']}: {', '.join(filter(None, settings))}")
+    if plan["encoding"]:
+        print(f"Its point list, {group.plcs[0].points}, is read as {plan['encoding']}.")
     _print_points(group.points[0])
     if requests := len(plan["requests"]):
         seconds = plan["scan_seconds"]

@@ -28,7 +28,7 @@ from bacbridge.site.plcs.stations import (
     special_station,
     stations_of,
 )
-from bacbridge.site.plcs.table import LAST_INSTANCE, OPTION_KEYS, PlcTable
+from bacbridge.site.plcs.table import LAST_INSTANCE, OPTION_KEYS, OWN_LIST, PlcTable
 
 MAX_PLCS = 256
 
@@ -87,6 +87,9 @@ class _Reader:
             return []  # everything below depends on it
         plc = self._plc(place, table, profile, kind, PROTOCOLS[protocol])
         _check_settings(self._source, place, plc, PROTOCOLS[protocol])
+        if table.encoding and "points" not in reported and (table.points or OWN_LIST).lower() == OWN_LIST:
+            message = "encoding is the code page of a CSV point list, and points names none. Remove encoding."
+            self._source.error((*place, "encoding"), message)
         return [] if "station" in reported else _each_station(self._source, place, table, plc)
 
     def _plc(self, place: Key, table: PlcTable, profile: Profile, kind: str, protocol: Description) -> PlcSpec:
@@ -128,6 +131,7 @@ class _Reader:
             when_offline=table.when_offline or ("fault" if table.device_instance is None else "silent"),
             device_instance=table.device_instance,
             points=table.points,
+            encoding=table.encoding,
             instance_offset=table.instance_offset,
             instance_step=table.instance_step,
             rules=rules,

@@ -35,6 +35,7 @@ class PlcSpec(Peer):
     when_offline: WhenOffline = "fault"
     device_instance: int | None = None  # if set, it is a virtual BACnet device
     points: str | None = None  # a point list's path, or "profile"
+    encoding: str | None = None  # of that list, if the site names it
     instance_offset: int = 0
     instance_step: int = 0
     profile_path: Path = Path()

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, create_model
+from pydantic import AfterValidator, Field, create_model
 
 from bacbridge.config.fields import Baud, Folded, LineFormat, MaxAge, Name, Period, PlcPort, Table, Timeout, WordOrder
 from bacbridge.config.orders import AnyWordOrder
+from bacbridge.files import check_encoding
 from bacbridge.memory.profile import Limits
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.site.plcs.stations import Stations
@@ -13,6 +14,7 @@ from bacbridge.site.plcs.stations import Stations
 WRITE_TIMEOUT = 2.5
 BMS_TIMEOUT = 60.0
 LAST_INSTANCE = 4194302
+OWN_LIST = "profile"  # as the value of `points`: the list that comes with the profile
 
 Instance = Annotated[int, Field(ge=0, le=LAST_INSTANCE)]
 WhenOffline = Literal["fault", "silent"]
@@ -70,6 +72,9 @@ class PlcTable(AllOptions, Limits):
         None, description="Makes it a BACnet device of its own. With several stations, the station is added"
     )
     points: Name | None = Field(None, description='A point list, relative to this file, or "profile"')
+    encoding: Annotated[Name, AfterValidator(check_encoding)] | None = Field(
+        None, description='The code page of a CSV point list, such as "cp1252", "gbk" or "big5"'
+    )
     instance_offset: Instance = Field(0, description="Added to the number of each listed object")
     instance_step: Instance = Field(0, description="Added to the number of each listed object, times the station")
     bases: dict[str, Annotated[int, Field(ge=0, le=0xFFFF)]] = Field({}, description="Modbus address of each area")

@@ -1,18 +1,29 @@
 """The point lists that [[plc]] tables name. Each is read and checked once, however many PLCs share it."""
 
 import os
+from collections.abc import Hashable
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from bacbridge.config.positions import Key
 from bacbridge.config.source import Problem, Source
 from bacbridge.site.plcs.spec import PlcSpec
+from bacbridge.site.plcs.table import OWN_LIST
 from bacbridge.site.points.block import Mapped, points_of
 from bacbridge.site.points.claims import Claims
 from bacbridge.site.points.entry import Entry, entries_in
 from bacbridge.site.points.keys import check_keys
 from bacbridge.site.points.table import MAX_POINTS, MapTable
 
-OWN_LIST = "profile"
+if TYPE_CHECKING:
+    from bacbridge.sheets.listed import Listed
+
+
+class _List(NamedTuple):
+    """The usable entries of a point list, and its encoding if it is a CSV file."""
+
+    entries: list[Entry]
+    encoding: str | None = None
 
 
 class _RowProblem(Problem):
@@ -41,17 +52,22 @@ class _Rows(Source):
 
 
 class PointLists:
+    """The point lists of one site, and the mistakes found in them."""
+
     def __init__(self, site: Source) -> None:
+        self.encodings: dict[str, str] = {}  # that each PLC's CSV list was read in, by the PLC's name
         self._site = site
         self._sources: list[Source] = []
-        self._entries: dict[tuple[str, bool], list[Entry]] = {}
-        self._points: dict[object, list[Mapped]] = {}
+        self._lists: dict[Hashable, _List] = {}
+        self._points: dict[Hashable, list[Mapped]] = {}
 
     def points(self, place: Key, plc: PlcSpec) -> list[Mapped]:
         """Numbered and named as listed; none if the list has mistakes. PLCs that are alike get the very same list."""
-        key = plc.points, id(plc.memory), plc.orders, plc.poll
+        entries, encoding = self._read((*place, "points"), plc)
+        if encoding:
+            self.encodings[plc.name] = encoding
+        key = plc.points, plc.encoding, id(plc.memory), plc.orders, plc.poll
         if key not in self._points:
-            entries = self._read((*place, "points"), plc)
             points = [mapped for entry in entries for mapped in points_of(entry, plc)]
             self._points[key] = [] if entries and entries[0].source.errors else points
         return self._points[key]
@@ -62,14 +78,17 @@ class PointLists:
             self._site.errors += dict.fromkeys(source.errors)
             self._site.warnings += dict.fromkeys(source.warnings)
 
-    def _read(self, place: Key, plc: PlcSpec) -> list[Entry]:
+    def _read(self, place: Key, plc: PlcSpec) -> _List:
         name = plc.points or ""
         own = name.lower() == OWN_LIST
         path = plc.profile_path if own else Path(self._site.name).parent / name
-        if (key := (os.path.realpath(path), own)) not in self._entries:
-            entries = self._of_profile(place, plc, path) if own else self._of_sheet(place, path)
-            self._entries[key] = _checked(entries)
-        return self._entries[key]
+        key = os.path.realpath(path), own, plc.encoding
+        if key not in self._lists:
+            if own:
+                self._lists[key] = _List(_checked(self._of_profile(place, plc, path)))
+            else:
+                self._lists[key] = self._of_sheet(place, path, plc.encoding)
+        return self._lists[key]
 
     def _of_profile(self, place: Key, plc: PlcSpec, path: Path) -> list[Entry]:
         if not plc.profile.map:
@@ -83,10 +102,27 @@ class PointLists:
                 entry.error("plc", "a profile's points belong to the PLC that uses them. Remove plc.")
         return entries
 
-    def _of_sheet(self, place: Key, path: Path) -> list[Entry]:
-        from bacbridge.sheets.listed import read_listed  # many sites do without
+    def _of_sheet(self, place: Key, path: Path, encoding: str | None) -> _List:
+        # Many sites do without these.
+        from bacbridge.sheets.files import read_sheet
+        from bacbridge.sheets.listed import Listed, Remark, entries_of
+        from bacbridge.sheets.rows import SeveralSheets, Unreadable
 
-        listed = read_listed(path, MapTable.model_fields)
+        used = None
+        try:
+            sheet = read_sheet(path, encoding)
+            used = sheet.encoding
+            if sheet.code_page:
+                cure = 'If the names look wrong, name its code page with encoding, or save it as "CSV UTF-8".'
+                self._site.warn(place, f"{path}: read as {sheet.code_page}. {cure}")
+            listed = entries_of(sheet, MapTable.model_fields)
+        except SeveralSheets as error:
+            listed = Listed(problems=[Remark(None, f"{error.cause} Keep one, or hide the others.")])
+        except Unreadable as error:
+            listed = Listed(problems=[Remark(error.row, str(error))])
+        return _List(_checked(self._of_rows(place, path, listed)), used)
+
+    def _of_rows(self, place: Key, path: Path, listed: "Listed") -> list[Entry]:
         self._sources.append(rows := _Rows(str(path)))
         for row, message, key in listed.problems:
             if row is None:

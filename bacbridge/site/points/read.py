@@ -41,12 +41,14 @@ def read_points(
     device: DeviceTable,
     plcs: Mapping[str, PlcSpec | None],
     tables: Iterable[tuple[Key, PlcSpec]] = (),
+    lists: PointLists | None = None,
 ) -> list[Placed]:
     """`plcs` holds every name in the file, in lower case; a PLC with mistakes of its own is None.
 
     `tables` gives each usable PLC with the place of its [[plc]] table, which is also that of its listed points.
+    `lists` reads their point lists.
     """
-    reader = _Reader(source, device, plcs)
+    reader = _Reader(source, device, plcs, lists or PointLists(source))
     reader.read_lists(tables)
     reader.read_maps()
     return reader.finish()
@@ -73,9 +75,14 @@ def choose_plc(
 
 
 class _Reader:
-    def __init__(self, source: Source, device: DeviceTable, plcs: Mapping[str, PlcSpec | None]) -> None:
-        self._source, self._device, self._plcs = source, device, plcs
-        self._lists, self._causes = PointLists(source), Causes()
+    def __init__(
+        self, source: Source, device: DeviceTable, plcs: Mapping[str, PlcSpec | None], lists: PointLists
+    ) -> None:
+        self._source = source
+        self._device = device
+        self._plcs = plcs
+        self._lists = lists
+        self._causes = Causes()
         self._claims: dict[int | None, Claims] = defaultdict(Claims)  # by BACnet device
         self._claims[None] = Claims({device.name: _Table(("device", "name"))})
         self._placed: list[Placed] = []
