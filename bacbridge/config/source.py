@@ -50,6 +50,8 @@ class BadFile(BadInput):
 class Source:
     """Collects mistakes rather than stopping at the first. A place is a path of keys, such as ("map", 3, "type")."""
 
+    line_words = "on line"  # how a message refers to another place in the file
+
     def __init__(self, name: str, text: str) -> None:
         self.name, self._text = name, re.sub(r"\r\n?", "\n", text)
         self.errors: list[Problem] = []
@@ -93,6 +95,14 @@ class Source:
             place = place[:-1]
         return self._lines.get(place, 1)
 
+    def where(self, place: Key) -> str:
+        """A place as part of a sentence, such as "on line 12"."""
+        return f"{self.line_words} {self.line(place)}"
+
+    def missing(self, key: str) -> str:
+        """The message for a key that is needed and absent."""
+        return f'the key "{key}" is missing. Add it.'
+
     def table(self, model: type[T], name: str) -> T | None:
         """The `[name]` table, or None if it is absent or too broken to go on with."""
         if name not in self.data:
@@ -126,9 +136,16 @@ class Source:
         meant = {(_meant(model, key)[0],) for key in unknown}
         strays = self._strays(model, data, place, unknown)
         for inner, detail in by_place.items():
-            if not ((detail["type"] == "missing" and inner in meant) or (inner and inner[0] in strays)):
-                report = self._once if inner and detail["type"] != "missing" else self.error
-                report(place + inner, _explain(model, detail, place + inner))
+            at = place + inner
+            if inner and inner[0] in strays:
+                continue
+            if detail["type"] == "missing":
+                if inner not in meant:
+                    self.error(at, self.missing(_key_at(at)))
+            elif inner:
+                self._once(at, _explain(model, detail, at))
+            else:
+                self.error(at, _explain(model, detail, at))
         bad = {inner[0] for inner in by_place if inner}
         try:
             return model.model_validate({key: value for key, value in data.items() if key not in bad})
@@ -222,12 +239,14 @@ def _meant(model: type[BaseModel], key: str) -> tuple[str, str]:
     return "", ""
 
 
+def _key_at(place: Key) -> str:
+    return next((part for part in reversed(place) if isinstance(part, str)), "the file")
+
+
 def _explain(model: type[BaseModel], detail: ErrorDetails, place: Key) -> str:
-    key = next((part for part in reversed(place) if isinstance(part, str)), "the file")
+    key = _key_at(place)
     if detail["type"] == "extra_forbidden":
         return f'unknown key "{key}".{_meant(model, key)[1]}'
-    if detail["type"] == "missing":
-        return f'the key "{key}" is missing. Add it.'
     cause, value = cause_of(detail), detail["input"]
     if detail["type"] in ("int_type", "float_type", "bool_type") and isinstance(value, str):
         cause += ", without quotes"

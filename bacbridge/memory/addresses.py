@@ -21,10 +21,11 @@ _NUMBER = re.compile(r"([0-9][0-9a-z]*|[a-f])(?:\.([0-9]{1,9}(?:-[0-9]{1,9})?))?
 
 
 class BadAddress(BadInput):
-    """An address that the device does not have."""
+    """An address that the device does not have. `cause` is a clause that another sentence can take in."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__(message if message.endswith((".", "?")) else f"{message}.")
+    def __init__(self, cause: str, hint: str = "") -> None:
+        super().__init__(f"{cause}.{hint}")
+        self.cause = cause
 
 
 _ONLINE = Address(
@@ -218,7 +219,7 @@ class Memory:
                     return self._address(text, like, prefix, match[1], match[2])
         examples = dict.fromkeys(regions[0].name(regions[0].numbers.start) for regions in self._by_prefix.values())
         hint = likely(tidy, self.profile.named) or f" Addresses look like {', '.join(list(examples)[:16])}."
-        raise BadAddress(f'"{text}" is not an address of a {self.device} on {self.protocol}.{hint}')
+        raise BadAddress(f'"{text}" is not an address of a {self.device} on {self.protocol}', hint)
 
     def _address(self, text: str, like: Region, prefix: str, digits: str, bit: str | None) -> Address:
         try:
@@ -250,7 +251,7 @@ class Memory:
         if region.span is None:
             first = region.name(region.numbers.start)
             cure = f"Add bases = {{ {first} = ... }} to [[plc]]"
-            raise BadAddress(f"the {self.addressing.title} address of {first} is not known. {cure}")
+            raise BadAddress(f"the {self.addressing.title} address of {first} is not known", f" {cure}.")
         return region
 
     def _spans(self, address: Address, size: int) -> tuple[Span, ...]:

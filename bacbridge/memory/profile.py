@@ -179,10 +179,7 @@ class Profile(Table):
     @field_validator("byte_order")
     @classmethod
     def _agrees(cls, byte_order: WordOrder, others: ValidationInfo) -> WordOrder:
-        try:
-            Orders().changed(others.data.get("word_order"), byte_order)
-        except ValueError as error:
-            raise ValueError(str(error).removesuffix(".")) from None
+        Orders().changed(others.data.get("word_order"), byte_order)  # raises ValueError if they disagree
         return byte_order
 
     def rules(self, family: str, protocol: str) -> Rules:

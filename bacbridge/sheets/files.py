@@ -4,6 +4,7 @@ from pathlib import Path
 
 from bacbridge.files import Decoded, NotText, check_encoding, decode, read_file
 from bacbridge.sheets.delimited import NOT_TEXT, read_text
+from bacbridge.sheets.formats import other_format
 from bacbridge.sheets.rows import Finder, Sheet, Unreadable, find_header
 
 MAX_BYTES = 8_000_000
@@ -31,9 +32,13 @@ def read_sheet(
         from bacbridge.sheets.workbook import read_workbook  # its libraries are slow to import
 
         return read_workbook(octets, name, finders)
+    if octets.startswith(b"%PDF"):
+        raise _not_read("PDF")
     if name is not None:
         raise Unreadable("is not a workbook, so it has no sheets. Leave --sheet out.")
     text, used, guessed = _decode(octets, encoding)
+    if other := other_format(text):
+        raise _not_read(other)
     try:
         sheet = read_text(text, finders)
     except Unreadable as error:
@@ -42,6 +47,10 @@ def read_sheet(
         # A wrong guess garbles the column names.
         raise Unreadable(f"{error} It was read as {used}. If that is wrong, {_NAME_IT}", error.row) from None
     return sheet._replace(encoding=used, code_page=used if guessed else None)
+
+
+def _not_read(format_name: str) -> Unreadable:
+    return Unreadable(f"is {format_name}, which is not a format that is read. Save the points as CSV or xlsx.")
 
 
 def _decode(octets: bytes, encoding: str | None) -> Decoded:

@@ -8,13 +8,15 @@ from odfdo import Element
 
 from bacbridge.sheets.quoting import trim
 from bacbridge.sheets.rows import Budget, Cell, Merge, Row, Unusable
-from bacbridge.sheets.stored import NO_RESULT, as_date, as_number
+from bacbridge.sheets.stored import NO_RESULT, as_date, as_number, is_scientific
 
 _HIDDEN = "//style:style[style:table-properties/@table:display='false']/@style:name"
 _MOST_SPACES = 20  # in one run, which is stored as a count of any size
 
 
 class Ods:
+    """An OpenDocument spreadsheet, from its content.xml."""
+
     def __init__(self, content: bytes) -> None:
         root: Any = Element.from_tag(re.sub(r"^<\?xml.*?\?>\s*", "", content.decode("utf-8-sig")))
         for run in root.get_elements(f"//text:s[@text:c and not(@text:c <= {_MOST_SPACES})]"):
@@ -26,26 +28,35 @@ class Ods:
 
     def rows(self, title: str, budget: Budget, last: int | None = None) -> list[Row]:
         rows: list[Row] = []
-        number, merges = 1, []
-        for row in self._tables[title].get_elements("descendant::table:table-row"):
+        self._merges[title] = []
+        number = 1
+        for element in self._tables[title].get_elements("descendant::table:table-row"):
             if last is not None and number > last:
                 break
-            cells: list[Cell] = []
-            at, times = 0, _count(row, "table:number-rows-repeated")
-            for element in row.get_elements("table:table-cell|table:covered-table-cell"):
-                width = _count(element, "table:number-columns-repeated")
-                if (cell := _cell(element)) != "":
-                    budget.spend(0, at + width - len(cells))
-                    cells += [""] * (at - len(cells)) + [cell] * width
-                    if (height := _count(element, "table:number-rows-spanned")) > 1:
-                        merges.append(Merge(at, number, number + height - 1))
-                at += width
-            if cells:
-                budget.spend(number + times - 1 - (rows[-1].number if rows else 0), (times - 1) * len(cells))
-                rows += [Row(number + more, list(cells)) for more in range(times)]
-            number += times
-        self._merges[title] = merges
+            repeats = _count(element, "table:number-rows-repeated")
+            if cells := self._cells(title, element, number, budget):
+                previous = rows[-1].number if rows else 0
+                budget.spend(number + repeats - 1 - previous, (repeats - 1) * len(cells))
+                rows += [Row(number + more, list(cells)) for more in range(repeats)]
+            number += repeats
         return rows
+
+    def _cells(self, title: str, row: Any, number: int, budget: Budget) -> list[Cell]:
+        """A row's cells, up to the last that is filled. Notes those that are merged."""
+        cells: list[Cell] = []
+        column = 0
+        for element in row.get_elements("table:table-cell|table:covered-table-cell"):
+            repeats = _count(element, "table:number-columns-repeated")
+            cell = _cell(element)
+            if cell != "":
+                budget.spend(0, column + repeats - len(cells))
+                cells += [""] * (column - len(cells)) + [cell] * repeats
+                height = _count(element, "table:number-rows-spanned")
+                width = _count(element, "table:number-columns-spanned")
+                if height > 1 or width > 1:
+                    self._merges[title].append(Merge(column, number, number + height - 1, column + width - 1))
+            column += repeats
+        return cells
 
     def merges(self, title: str) -> Iterator[Merge]:
         return iter(self._merges[title])
@@ -72,7 +83,16 @@ def _cell(element: Any) -> Cell:
         return text
     if text.isdigit() and text.startswith("0") and len(text) > 1:  # it is shown with leading zeros
         return text
-    return as_number(float(element.get_attribute_string("office:value")), "%" * (kind == "percentage"))
+    return as_number(float(element.get_attribute_string("office:value")), _number_format(kind, text))
+
+
+def _number_format(kind: str, text: str) -> str:
+    """As much of a cell's format as matters, from its type and the text that it shows."""
+    if kind == "percentage":
+        return "0%"
+    if is_scientific(text):
+        return "0.00E+00"
+    return "General"
 
 
 def _text(element: Any) -> str:

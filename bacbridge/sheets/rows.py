@@ -28,16 +28,19 @@ Cell = str | float | bool | Unusable
 
 
 class Row(NamedTuple):
+    """A row, numbered from 1 as a spreadsheet shows it. An empty cell is "", and the last ones may be left off."""
+
     number: int
     cells: list[Cell]
 
 
 class Merge(NamedTuple):
-    """A cell that is merged down the rows `first` to `last`."""
+    """A merged cell, over the rows `first` to `last` and the columns `column` to `last_column`, which count from 0."""
 
     column: int
     first: int
     last: int
+    last_column: int
 
 
 Finder = Callable[[list[Row]], Row | None]  # of the column names, among the first rows
@@ -52,6 +55,7 @@ class Sheet(NamedTuple):
     code_page: str | None = None  # the encoding again, if it was only guessed
     title: str = ""  # of a workbook's sheet
     encoding: str | None = None  # of a CSV file
+    merges: tuple[Merge, ...] = ()  # of a workbook. Below the header, each row has a copy of a cell merged down to it
 
     def column(self, at: int) -> list[Cell]:
         """Its filled cells below the column names."""
@@ -113,7 +117,8 @@ class Budget:
     """Counts the rows and cells of a file, empty ones included, and stops at the limits."""
 
     def __init__(self) -> None:
-        self._rows = self._cells = 0
+        self._rows = 0
+        self._cells = 0
 
     def spend(self, rows: int, cells: int) -> None:
         self._rows += rows

@@ -1,7 +1,6 @@
 """The one sheet of a workbook that holds the points, whichever program saved it."""
 
 import warnings
-import zipfile
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -20,11 +19,15 @@ from bacbridge.sheets.rows import (
 
 
 class Book(Protocol):
+    """An open workbook in one of the three formats."""
+
     titles: dict[str, bool]  # whether each sheet is visible
 
-    def rows(self, title: str, budget: Budget, last: int | None = None) -> list[Row]: ...
+    def rows(self, title: str, budget: Budget, last: int | None = None) -> list[Row]:
+        """A sheet's rows, up to the one numbered `last`."""
 
-    def merges(self, title: str) -> Iterable[Merge]: ...
+    def merges(self, title: str) -> Iterable[Merge]:
+        """The merged cells of a sheet whose rows have been read."""
 
 
 def read_workbook(octets: bytes, name: str | None, finders: tuple[Finder, ...]) -> Sheet:
@@ -35,8 +38,9 @@ def read_workbook(octets: bytes, name: str | None, finders: tuple[Finder, ...]) 
             title, header = _choose(book, name, finders)
             budget = Budget()
             rows = [row for row in book.rows(title, budget) if any(cell != "" for cell in row.cells)]
-            _fill_merged(book.merges(title), [row for row in rows if row.number > header.number], budget)
-            return Sheet(rows, header, title=title)
+            merges = tuple(book.merges(title))
+            _fill_merged(merges, [row for row in rows if row.number > header.number], budget)
+            return Sheet(rows, header, title=title, merges=merges)
     except Unreadable:
         raise
     except Exception as error:  # the libraries raise nearly every kind on a damaged file
@@ -49,22 +53,22 @@ def _open(octets: bytes) -> Book:
         from bacbridge.sheets.xls import Xls
 
         return Xls(octets)
-    unpacked = unpack(octets)
-    with zipfile.ZipFile(unpacked) as archive:
-        if "content.xml" in archive.namelist():
-            from bacbridge.sheets.ods import Ods
+    parts = unpack(octets)
+    if "content.xml" in parts:
+        from bacbridge.sheets.ods import Ods
 
-            return Ods(archive.read("content.xml"))
+        return Ods(parts["content.xml"])
     from bacbridge.sheets.xlsx import Xlsx
 
-    return Xlsx(unpacked)
+    return Xlsx(parts)
 
 
 def _choose(book: Book, name: str | None, finders: tuple[Finder, ...]) -> tuple[str, Row]:
+    """The title of the sheet to read, and its column names."""
     if name is None:
         titles = [title for title, visible in book.titles.items() if visible]
-    elif not (titles := [title for title in book.titles if title.strip().lower() == name.strip().lower()][:1]):
-        raise Unreadable(f'has no sheet named "{name}". It has {_listed(book.titles)}.')
+    else:
+        titles = [_title_named(book, name)]
     budget = Budget()
     tops = {title: book.rows(title, budget, MAX_TITLE_ROWS + 1) for title in titles}
     for find in finders:
@@ -76,19 +80,26 @@ def _choose(book: Book, name: str | None, finders: tuple[Finder, ...]) -> tuple[
     raise no_header(row for rows in tops.values() for row in rows)
 
 
+def _title_named(book: Book, name: str) -> str:
+    for title in book.titles:
+        if title.strip().lower() == name.strip().lower():
+            return title
+    listed = ", ".join(f'"{title}"' for title in list(book.titles)[:20])
+    raise Unreadable(f'has no sheet named "{name}". It has {listed}.')
+
+
 def _fill_merged(merges: Iterable[Merge], rows: list[Row], budget: Budget) -> None:
     """A cell merged down several points belongs to each of them, but is stored only in the first."""
-    below = {row.number: row.cells for row in rows}
-    for column, first, last in merges:
-        if column < len(top := below.get(first, [])):
-            numbers = range(first + 1, min(last, rows[-1].number) + 1)
-            budget.spend(0, len(numbers))
-            for cells in filter(None, map(below.get, numbers)):
-                missing = max(0, column + 1 - len(cells))
+    by_number = {row.number: row.cells for row in rows}
+    for merge in merges:
+        top = by_number.get(merge.first, [])
+        if merge.column >= len(top):
+            continue
+        numbers = range(merge.first + 1, min(merge.last, rows[-1].number) + 1)
+        budget.spend(0, len(numbers))
+        for number in numbers:
+            if cells := by_number.get(number):
+                missing = max(0, merge.column + 1 - len(cells))
                 budget.spend(0, missing)
                 cells.extend([""] * missing)
-                cells[column] = top[column]
-
-
-def _listed(titles: Iterable[str]) -> str:
-    return ", ".join(f'"{title}"' for title in list(titles)[:20])
+                cells[merge.column] = top[merge.column]

@@ -14,18 +14,44 @@ from bacbridge.sheets.rows import Budget, Cell, Merge, Row
 from bacbridge.sheets.stored import NO_RESULT, as_date, as_number
 
 _LAST_ROW = 1_048_576
-_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})""")
+_MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})""")
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")  # of a character that XML cannot hold, such as _x000D_
+
+# What is replaced in each part before openpyxl sees it.
+_RESPELLINGS = {
+    # A "Strict Open XML" workbook has the same cells under other namespaces, where openpyxl would find nothing.
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+    # openpyxl decodes this one escape, of "_", in capitals only. Text that merely looks like an escape would then be
+    # decoded twice.
+    b"_x005F_": b"_x005f_",
+}
+
+
+def _respelt(xml: bytes) -> bytes:
+    """A part of a workbook, in the form that openpyxl reads correctly."""
+    for theirs, ours in _RESPELLINGS.items():
+        xml = xml.replace(theirs, ours)
+    return xml
 
 
 class Xlsx:
-    def __init__(self, unpacked: io.BytesIO) -> None:
-        self._unpacked = unpacked
-        self._archive = zipfile.ZipFile(unpacked)
+    """An xlsx workbook, from the XML parts that `archive.unpack` gives."""
+
+    def __init__(self, parts: dict[str, bytes]) -> None:
+        self._parts = {name: _respelt(xml) for name, xml in parts.items()}
+        self._zipped = io.BytesIO()
+        with zipfile.ZipFile(self._zipped, "w") as archive:  # uncompressed, and with sizes that are true
+            for name, xml in self._parts.items():
+                archive.writestr(name, xml)
         self._values = self._open(results=True)
         self.titles = {title: sheet.sheet_state == "visible" for title, sheet in self._values.items()}
 
     def _open(self, *, results: bool) -> dict[str, Any]:
-        book = openpyxl.load_workbook(self._unpacked, read_only=True, data_only=results, keep_links=False)
+        """Its sheets by title. A formula's cell holds the saved result if `results`, and otherwise the formula."""
+        book = openpyxl.load_workbook(self._zipped, read_only=True, data_only=results, keep_links=False)
         sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
         for sheet in sheets.values():
             sheet.reset_dimensions()  # the declared size may be far too large, or too small
@@ -44,17 +70,18 @@ class Xlsx:
         return rows
 
     def merges(self, title: str) -> Iterator[Merge]:
-        for letters, first, last in _MERGE.findall(self._xml(title)):
-            yield Merge(column_index_from_string(letters.decode()) - 1, int(first), int(last))
+        for left, first, right, last in _MERGE.findall(self._xml(title)):
+            yield Merge(_column(left), int(first), int(last), _column(right))
 
     def _xml(self, title: str) -> bytes:
-        return self._archive.read(self._values[title]._worksheet_path)
+        return self._parts[self._values[title]._worksheet_path]
 
     def _mark_formulas(self, title: str, rows: list[Row]) -> None:
         """A program that cannot work formulas out saves no result, or 0 and a request to recalculate."""
-        settings = b"".join(self._archive.read(name) for name in self._archive.namelist() if "workbook.xml" in name)
+        settings = b"".join(xml for name, xml in self._parts.items() if "workbook.xml" in name)
         zero_is_stale = re.search(rb"""fullCalcOnLoad=["'](1|true)""", settings)
-        formulas, results = self._open(results=False)[title].iter_rows(), self._values[title].iter_rows()
+        formulas = self._open(results=False)[title].iter_rows()
+        results = self._values[title].iter_rows()
         by_number = {row.number: row for row in rows}
         for number, (written, saved) in enumerate(zip(formulas, results, strict=True), 1):
             for column, (formula, result) in enumerate(zip(written, saved, strict=True)):
@@ -69,7 +96,21 @@ def _cell(cell: Any) -> Cell:
     if value is None:
         return ""
     if isinstance(value, str):
-        return trim(value)
+        return trim(_unescaped(value))
     if isinstance(value, bool):
         return value
-    return as_number(value, cell.number_format or "") if isinstance(value, int | float) else as_date(value)
+    if isinstance(value, int | float):
+        return as_number(value, cell.number_format or "")
+    return as_date(value)
+
+
+def _unescaped(text: str) -> str:
+    if "_x" not in text:
+        return text
+    text = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+    # An escape is a unit of UTF-16, so two may make one character.
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _column(letters: bytes) -> int:
+    return column_index_from_string(letters.decode()) - 1

@@ -1,6 +1,7 @@
 import pytest
 
 from bacbridge.errors import BadInput
+from bacbridge.sheets.files import read_sheet
 
 WESTERN = (
     "°C|Température|Außenluft Größe|m³/h|Presión baño|Pressão ventilação|µg/m³|±0.5 °C|Débit à l’entrée – nord"
@@ -104,6 +105,7 @@ def test_a_file_in_none_of_the_usual_code_pages_names_the_row(refusal):
     assert message.startswith("row 4: is not utf-8") and "--encoding" in message
 
 
-def test_column_names_that_a_wrong_guess_has_garbled(refusal):
-    message = refusal("Адрес,Имя\n1,Pump number one\n2,Pump number two\n".encode("cp1251"))
-    assert "It was read as" in message and "--encoding" in message
+def test_a_file_that_is_refused_as_a_whole_still_names_the_guess(tmp_path):
+    (tmp_path / "list").write_bytes("Désignation,Adresse du registre\nPompe,1\n".encode("cp1252"))
+    with pytest.raises(BadInput, match=r"names the columns .* It was read as .*--encoding"):
+        read_sheet(tmp_path / "list")

@@ -12,6 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bacbridge.errors import BadInput
+from bacbridge.sheets.files import read_sheet
+from bacbridge.sheets.rows import Merge
+from bacbridge.sheets.stored import is_scientific
 
 MAPS = [
     {"object": "BV0", "address": "00017", "invert": True},
@@ -138,3 +141,16 @@ def test_fuzz_xls(read, at, junk):
 def test_fuzz_ods(read, at, junk):
     with contextlib.suppress(BadInput):
         assert len(read(ods(content()[:at] + junk + content()[at + 1 :])).maps) <= len(MAPS)
+
+
+@pytest.mark.parametrize(
+    "octets",
+    [xls(0.1, "0.00E+00"), ods(content(number(0.1, "1,00E-01", more='table:number-rows-spanned="2"')))],
+    ids=["xls", "ods"],
+)
+def test_a_number_in_scientific_format_is_known_and_is_good_as_a_scale(read, tmp_path, octets):
+    assert read(octets).maps == MAPS
+    sheet = read_sheet(tmp_path / "list")
+    _, address, _, scale = sheet.rows[2].cells[:4]
+    assert is_scientific(scale) and not is_scientific(address)
+    assert sheet.merges == (Merge(column=3, first=sheet.rows[2].number, last=sheet.rows[3].number, last_column=3),)

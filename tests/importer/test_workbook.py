@@ -10,6 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bacbridge.errors import BadInput
+from bacbridge.sheets.files import read_sheet
+from bacbridge.sheets.rows import Merge
+from bacbridge.sheets.stored import is_scientific
 
 SHEET = "xl/worksheets/sheet1.xml"
 ROWS = [["Object", "Address", "Scale"], ["AV0", "D0", 0.1], ["AV1", 40001, None]]
@@ -113,3 +116,63 @@ def test_fuzz(read, at, junk, within):
         octets = octets[: 8 * at] + junk + octets[8 * at + len(junk) :]
     with contextlib.suppress(BadInput):
         assert len(read(octets).maps) <= len(MAPS)
+
+
+def sheet_of(tmp_path, octets):
+    (tmp_path / "list").write_bytes(octets)
+    return read_sheet(tmp_path / "list")
+
+
+def test_merged_cells_are_given_with_the_sheet(tmp_path):
+    octets = workbook([["Plant"], *ROWS], lambda sheet: sheet.merge_cells("A1:C1"))
+    assert sheet_of(tmp_path, octets).merges == (Merge(column=0, first=1, last=1, last_column=2),)
+
+
+def with_parts(octets, change):
+    with zipfile.ZipFile(io.BytesIO(octets)) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)))
+    return file.getvalue()
+
+
+def strict(xml):
+    xml = re.sub(rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/", rb"purl.oclc.org/ooxml/\1/", xml)
+    return xml.replace(b"<workbook ", b'<workbook conformance="strict" ')
+
+
+def test_a_strict_open_xml_workbook(read, refusal):
+    assert read(with_parts(workbook(), strict)).maps == MAPS
+    assert "percentage" in refusal(with_parts(workbook(change=formatted("C2", "0%")), strict))
+    dated = edited(workbook(), rb'<c r="B2".*?</c>', b'<c r="B2" t="d"><v>2020-02-15</v></c>')
+    assert "date" in refusal(with_parts(dated, strict))
+
+
+@pytest.mark.parametrize(
+    ("stored", "text"),
+    [
+        ("Fan_x000D_", "Fan"),
+        ("a_x000D_\nb", "a\r\nb"),
+        ("a_x0009_b_x000b_c", "a\tb\vc"),
+        ("_x005F_x000D_", "_x000D_"),
+        ("_xD83D__xDE00_", "\U0001f600"),
+        ("a_xD83D_", "a\ufffd"),
+        ("pos_x_1 x005_", "pos_x_1 x005_"),
+    ],
+)
+@pytest.mark.parametrize("shared", [True, False])
+def test_escapes_in_text(tmp_path, stored, text, shared):
+    octets = workbook([ROWS[0], ["AV0", "D0", "@@"]])
+    if not shared:
+        octets = edited(octets, rb'<c r="C2".*?</c>', b'<c r="C2" t="inlineStr"><is><t>@@</t></is></c>')
+    octets = with_parts(octets, lambda xml: xml.replace(b"@@", stored.encode()))
+    assert sheet_of(tmp_path, octets).rows[1].cells[2] == text
+
+
+@pytest.mark.parametrize("style", ["0.00E+00", "##0.0E+0", "0e-0"])
+def test_a_scale_in_scientific_format_is_good(read, style):
+    assert read(workbook(change=formatted("C2", style))).maps == MAPS
+
+
+@pytest.mark.parametrize(("style", "expected"), [("0.00E+00", True), ("General", False), ('0" E+0"', False)])
+def test_scientific_format_is_known(tmp_path, style, expected):
+    assert is_scientific(sheet_of(tmp_path, workbook(change=formatted("B3", style))).rows[2].cells[1]) is expected

@@ -56,7 +56,7 @@ class WholeValues:
         try:
             location = self._addresses.memory_of(address).locate(first, size)
         except BadAddress as error:
-            raise _NoRoom(str(error).rstrip(".")) from None
+            raise _NoRoom(error.cause) from None
         return address._replace(location=replace(location, one_value=True))
 
     def _check_room(self, source: DeviceAddress, destination: DeviceAddress) -> None:

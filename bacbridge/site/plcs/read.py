@@ -104,7 +104,7 @@ class _Reader:
         try:
             orders = orders.changed(table.word_order, table.byte_order)
         except ValueError as error:
-            self._source.error((*place, "byte_order"), str(error))
+            self._source.error((*place, "byte_order"), f"{error}.")
         heartbeat, bms_alive = read_signals(self._source, place, table, memory)
         serial = options.has_serial_side() or socket_of(table.port) is None
         baud, format = table.baud or rules.baud, table.format or rules.format

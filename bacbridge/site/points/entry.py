@@ -21,7 +21,6 @@ class Entry:
     source: Source
     place: Key
     table: MapTable
-    lies: str = "on line"
     refused: frozenset[str] = frozenset()  # keys that were written, have been reported, and are not in `table`
 
     def error(self, key: str, message: str) -> None:
@@ -33,7 +32,7 @@ class Entry:
 
     def where(self, seen_from: Source) -> str:
         """For a message in `seen_from` that refers to this entry."""
-        line = f"{self.lies} {self.source.line(self.place)}"
+        line = self.source.where(self.place)
         return line if seen_from is self.source else f"{line} of {self.source.name}"
 
     def object(self, index: int) -> str:

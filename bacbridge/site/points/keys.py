@@ -66,7 +66,7 @@ def _conflicts(table: MapTable) -> Iterator[tuple[str, str]]:
     try:
         Orders().changed(table.word_order, table.byte_order)
     except ValueError as error:
-        yield "byte_order", str(error)
+        yield "byte_order", f"{error}."
     if table.type is not None and (message := wrong_type(table.object, table.object_type, table.type)):
         yield "type", message
 

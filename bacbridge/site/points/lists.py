@@ -34,6 +34,8 @@ class _RowProblem(Problem):
 class _Rows(Source):
     """A spreadsheet. A place is ("row", number, key), and has one mistake at most."""
 
+    line_words = "in row"
+
     def __init__(self, name: str) -> None:
         super().__init__(name, "")
         self._reported: set[Key] = set()
@@ -44,7 +46,10 @@ class _Rows(Source):
     def error(self, place: Key, message: str) -> None:
         if place not in self._reported or len(place) == 2:
             self._reported.add(place)
-            super().error(place, message.replace("is missing. Add it.", "is missing. Fill it in."))
+            super().error(place, message)
+
+    def missing(self, key: str) -> str:
+        return f'the key "{key}" is missing. Fill it in.'
 
     def _problem(self, place: Key, message: str) -> Problem:
         problem = super()._problem(place, message)
@@ -133,7 +138,7 @@ class PointLists:
             if note.row is None:  # the others name the columns of remarks, which a master copy is welcome to
                 self._site.warn(place, f"{path}: {note.message}")
         tables = ((("row", row), rows.validate(MapTable, table, ("row", row))) for row, table in listed.entries)
-        entries = [Entry(rows, at, table, "in row") for at, table in tables if table]
+        entries = [Entry(rows, at, table) for at, table in tables if table]
         named = {entry.table.plc.lower(): entry for entry in reversed(entries) if entry.table.plc}
         if len(named) > 1:
             second = sorted(named.values(), key=lambda entry: entry.place)[1]

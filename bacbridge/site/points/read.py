@@ -32,7 +32,7 @@ class _Table(NamedTuple):
     plc: str = ""
 
     def where(self, seen_from: Source) -> str:
-        line = f"on line {seen_from.line(self.place)}"
+        line = seen_from.where(self.place)
         return f'by "{self.plc}", {line}' if self.plc else line
 
 

@@ -1,0 +1,33 @@
+"""Files that are no point lists are named for what they are, and lists that resemble them are still read."""
+
+import pytest
+
+LIST = "object,address,name\nAV0,D0,Fan: supply\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("JSON", '{"registers": [{"address": 1, "name": "a"}]}'),
+        ("JSON", '[\n  {\n    "address": 1,\n    "name": "a"\n  }\n]\n'),
+        ("JSON", '[\n["address","name"],\n[1,"a"]\n]'),
+        ("JSON", '// meter\n{"address": 1}\n{"address": 2}\n'),
+        ("JSON", '{\r\n"address": 1}'.encode("utf-16")),
+        ("YAML", "# meter\nmodbus:\n  - name: a, b\n    address: 1\n    notes: |\n      two, words\n"),
+        ("YAML", "---\r\n- address: 1\r\n  name: a\r\n"),
+        ("YAML", "registers:\n- {address: 1, name: a}\n- {address: 2, name: b}\n"),
+        ("XML", '<?xml version="1.0"?>\n<registers/>'),
+        ("HTML", "<html><table><tr><td>address</td></tr></table></html>"),
+        ("TOML", '\n[[map]]\nobject = "AV0"\naddress = "D0"\n'),
+        ("PDF", b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n\0"),
+    ],
+)
+def test_another_format_is_named(refusal, name, content):
+    assert refusal(content).startswith(f"is {name}, which is not a format that is read.")
+
+
+@pytest.mark.parametrize(
+    "title", ["Project: Plant room\nNotes:\n  - rev: 2\n", "[Points]\n", "---\n", "{draft}\n", "<draft>\n", "[[AHU]]\n"]
+)
+def test_a_title_that_resembles_one_is_only_a_title(read, title):
+    assert read(title + LIST).maps == [{"object": "AV0", "address": "D0", "name": "Fan: supply"}]
