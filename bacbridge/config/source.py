@@ -14,10 +14,10 @@ from pydantic_core import ErrorDetails
 
 from bacbridge.config.causes import cause_of as cause_of
 from bacbridge.config.positions import Key, key_lines, too_deep
-from bacbridge.config.slips import explain
 from bacbridge.config.spelling import likely as likely
 from bacbridge.config.spelling import misspelt
 from bacbridge.config.synonyms import our_word
+from bacbridge.config.syntax_errors import explain
 from bacbridge.errors import BadInput
 from bacbridge.files import NotText, decode_unicode, read_file
 from bacbridge.text import counted, printable
@@ -187,11 +187,7 @@ class Source:
         try:
             return tomllib.loads(self._text)
         except ValueError as error:
-            at = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
-            lines = self._text.rstrip("\n").split("\n")
-            line = min(int(at[1]), len(lines)) if at and at[1] else len(lines)
-            cause = str(error)[: at.start()] if at else "a number is too long"
-            line, message = explain(cause, lines, line)
+            line, message = explain(error, self._text)
             raise BadFile([Problem(self.name, line, printable(message))]) from None
 
     def _fold(self, data: Any, place: Key) -> Any:

@@ -7,21 +7,56 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
+import tomlkit
+from tomlkit.items import Table
+
 from bacbridge.sheets.cells import Value
 from bacbridge.sheets.lists import write_raw_values, write_states
 from bacbridge.sheets.quoting import as_text, quote
 
 
 def to_toml(maps: list[dict[str, Value]]) -> str:
-    tables = ("".join(f"{key} = {_value(value)}\n" for key, value in table.items()) for table in maps)
-    text = "\n".join(f"[[map]]\n{table}" for table in tables)
+    """The [[map]] tables, each with its keys in the order given."""
+    text = "\n".join(f"[[map]]\n{_table(keys).as_string()}" for keys in maps)
+    text = re.sub(r"[^\n -~]", _visible, text)
+    # tomlkit accepts more than the TOML that site files are read as.
     if tomllib.loads(text).get("map", []) != maps:
         raise AssertionError("the TOML does not read back as the points that were written")
     return text
 
 
+def _table(keys: dict[str, Value]) -> Table:
+    table = tomlkit.table()
+    for key, value in keys.items():
+        table.append(key, _item(value))
+    return table
+
+
+def _item(value: Value) -> Any:
+    """A value as a person would write it: states on one line, and a whole number with no ".0"."""
+    if isinstance(value, dict):
+        states = tomlkit.inline_table()
+        states.update(value)
+        return states
+    if isinstance(value, list):
+        return [_item(each) for each in value]
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return value
+
+
+def _visible(found: re.Match[str]) -> str:
+    """Escapes a character that cannot be seen, so that it can be found in an editor and cannot act on a terminal."""
+    character = found[0]
+    if character.isprintable():
+        return character
+    if character <= "\uffff":
+        return f"\\u{ord(character):04X}"
+    return f"\\U{ord(character):08X}"
+
+
 def as_csv(tables: Iterable[dict[str, Any]], columns: list[str]) -> str:
-    """To be saved as UTF-8."""
+    """A point list with these columns, to be saved as UTF-8."""
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
@@ -35,32 +70,11 @@ def _cell(key: str, value: Value | None) -> str:
     if isinstance(value, dict):
         return quote(write_states(value))
     if isinstance(value, list):
-        return as_text(text) if ";" in (text := write_raw_values(value)) or "x" in text else text
+        text = write_raw_values(value)
+        is_number = ";" not in text and "x" not in text  # to a spreadsheet, which would run "-1; 2" as a formula
+        return text if is_number else as_text(text)
     if not isinstance(value, str):
         return repr(value).lower().removesuffix(".0")
     if key.endswith("address"):  # without the apostrophe a spreadsheet takes the parameter 02-15 for a date
         return f"'{value}" if value[0].isdigit() else as_text(value)
     return quote(value)
-
-
-def _value(value: Value) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{raw} = {_string(text)}" for raw, text in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, str):
-        return _string(value)
-    return repr(value).lower().removesuffix(".0") if abs(value) < 1e15 else repr(value)
-
-
-def _string(text: str) -> str:
-    """What cannot be seen is escaped, so that it can be found in an editor and cannot act on a terminal."""
-    return '"' + re.sub(r'["\\]|[^ -~]', lambda letter: _letter(letter[0]), text) + '"'
-
-
-def _letter(letter: str) -> str:
-    if letter in '"\\':
-        return f"\\{letter}"
-    if letter.isprintable():
-        return letter
-    return f"\\u{ord(letter):04X}" if letter <= "\uffff" else f"\\U{ord(letter):08X}"
