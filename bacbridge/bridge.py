@@ -9,11 +9,10 @@ import contextlib
 import logging
 from collections.abc import Callable, Coroutine, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from bacbridge import reservations
 from bacbridge.bacnet.server import Server
-from bacbridge.datalink.mstp.link import Link
 from bacbridge.errors import PortError
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.plant import Plant
@@ -26,6 +25,7 @@ from bacbridge.store.disk import Disk, FileDisk
 from bacbridge.store.store import Store
 
 if TYPE_CHECKING:
+    from bacbridge.datalink.mstp.link import Link
     from bacbridge.jobs.jobs import Jobs
     from bacbridge.status.server import StatusServer
 
@@ -61,8 +61,9 @@ class Bridge:
         return self._plant.lines
 
     @property
-    def link(self) -> Link | None:
-        return self._server.link
+    def link(self) -> "Link | None":
+        """The MS/TP trunk, which the status page shows."""
+        return cast("Link | None", self._server.links.get("MS/TP"))
 
     @property
     def subscription_count(self) -> int:
@@ -79,7 +80,7 @@ class Bridge:
 
     @property
     def network_status(self) -> dict[str, Any]:
-        return self._server.network_status._asdict()
+        return self._server.status()
 
     async def __aenter__(self) -> Self:
         """Raises PortError if a link's port or the state file is taken."""

@@ -1,4 +1,4 @@
-"""Which stored commands and settings still apply to a point after the site file has been edited. No I/O.
+"""Which stored commands and settings still apply to a point after the site file has been edited.
 
 A command is stored with its *destination*: a text that names the port, the station, the address and the conversion.
 It carries over only to a point with the same destination, so that an edit can never send it to the wrong place.

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class _HeldWinner(NamedTuple):
     """The winner as a poll would show it, after rounding. It is cached, since encoding is too slow for every poll."""
 
-    unit: float | None  # the scale read from the PLC for which it was worked out
+    scale: float | None  # read from the PLC; it was worked out for this one
     value: Value | None  # None if the winner does not fit at that scale
 
 
@@ -159,12 +159,12 @@ class CommandablePoint(HoldingPoint):
         """Whether a good reading shows that the PLC holds something other than the winner."""
         if self.out_of_service or self.quality is not Quality.GOOD or isinstance(self._latest, Encoded):
             return False
-        unit = self._unit if self.spec.scale_is_read else None
-        if self._held_winner is None or self._held_winner.unit != unit:
+        scale = self._polled_scale if self.spec.scale_is_read else None
+        if self._held_winner is None or self._held_winner.scale != scale:
             try:
-                self._held_winner = _HeldWinner(unit, as_held(self.spec, self.winner, unit))
+                self._held_winner = _HeldWinner(scale, as_held(self.spec, self.winner, scale))
             except DoesNotFit:
-                self._held_winner = _HeldWinner(unit, None)
+                self._held_winner = _HeldWinner(scale, None)
         return self.value != self._held_winner.value
 
     def _log_override(self) -> None:

@@ -74,10 +74,10 @@ class GivingBackPoint(CommandablePoint):
                 self.current._note_unconfirmed(value)
             raise
 
-    def encode(self, value: Value, unit: float | None = None) -> Encoded:
+    def encode(self, value: Value, scale: float | None = None) -> Encoded:
         """The previous value goes back exactly as it was, even from outside the limits, which are for clients."""
         conversion = self.spec.exactly() if value == self._previous else self.spec
-        return Encoded(as_held(conversion, value, unit), encode(conversion, value, unit))
+        return Encoded(as_held(conversion, value, scale), encode(conversion, value, scale))
 
     def commit(self, plan: Plan) -> None:
         assert plan.command
@@ -91,7 +91,7 @@ class GivingBackPoint(CommandablePoint):
 
     def _can_give_back(self) -> bool:
         try:
-            check(self.spec.exactly(), self._previous, self._unit)
+            check(self.spec.exactly(), self._previous, self._polled_scale)
         except DoesNotFit:
             return False
         return self._has_previous
@@ -154,5 +154,5 @@ class GivingBackPoint(CommandablePoint):
 
     def _note_unconfirmed(self, value: Value) -> None:
         with contextlib.suppress(DoesNotFit):
-            held = as_held(self.spec, value, self._unit)
+            held = as_held(self.spec, value, self._polled_scale)
             self._unconfirmed = (*self._unconfirmed, held)[-MOST_UNCONFIRMED:]

@@ -3,22 +3,25 @@
 The *wanted* value is the last one that a client wrote. Until there is one, the PLC keeps its own value, since starting
 up writes nothing. A small state machine says whether the PLC has the wanted value:
 
-    DELIVERED --a reason for doubt--> IN_DOUBT --a reading differs--> LOST
-        ^                                |                              |
-        +-------a reading agrees---------+                              |
-        +-------a reading agrees, or the restore is confirmed-----------+
+| From | Event | To |
+|---|---|---|
+| Any | The PLC confirms a write of the wanted value | DELIVERED |
+| Any | There is a reason for doubt | IN_DOUBT |
+| IN_DOUBT, LOST | A reading agrees with the wanted value | DELIVERED |
+| IN_DOUBT | A reading differs | LOST |
+| DELIVERED | A reading differs, and `override` is "restore" | LOST |
+| LOST | The reading came so soon after a client's write that the PLC may not have shown that yet | IN_DOUBT |
 
 While the state is not DELIVERED, and the PLC answers, one task restores the value. A register that cannot be read back
 has no reading to settle a doubt, so it goes straight to LOST.
 
 The key `override` says what is a reason for doubt, and so who wins when somebody changes the value at the PLC:
 
-| Event | restore | after-a-miss | keep |
+| Reason for doubt | restore | after-a-miss | keep |
 |---|---|---|---|
 | The bridge has started, or the PLC has been offline | yes | yes | yes |
 | A client's write was not confirmed, or the point returns to service | yes | yes | no |
 | A *miss*: the PLC left a request unanswered, or dropped its connection | yes | yes, if it is read back | no |
-| Any new reading | yes | no | no |
 """
 
 import asyncio
@@ -82,7 +85,7 @@ class HoldingPoint(Point):
         self._client_wrote_at = -math.inf
         self._is_restoring = False  # the task that restores is running
         self._watches: list[Unwatch] = []
-        self._upkeep = Upkeep(self)
+        self._upkeep = Upkeep()
         self._refresher: Refresher | None = None
         if spec.refresh:
             self._refresher = Refresher(self, spec.refresh, self._upkeep, lambda: self._wanted)
@@ -99,7 +102,8 @@ class HoldingPoint(Point):
             unwatch = self._watches.pop()
             unwatch()
         self._upkeep.withdraw()
-        self._restart_refresh()
+        self._restart_refresh()  # which stops it, since the point is closed
+        self._refresher = None
 
     def take_over(self, old: Self) -> None:
         super().take_over(old)
@@ -127,8 +131,9 @@ class HoldingPoint(Point):
     # A client's write
 
     def plan(self, value: Value | None, priority: int) -> Plan:
-        self._missed_during_write = False
-        return self._plan_write(value, priority)
+        plan = self._plan_write(value, priority)
+        self._missed_during_write = False  # only now: a write that is refused has not begun
+        return plan
 
     def _plan_write(self, value: Value | None, priority: int) -> Plan:
         return super().plan(value, priority)
@@ -226,10 +231,12 @@ class HoldingPoint(Point):
         if self.closed or self.out_of_service:
             return False
         if self.plc.online and not self._reads_back:
-            return True
+            return True  # no poll of this point says anything about the register that is written
         if self._delivery is Delivery.IN_DOUBT and self.quality is Quality.GOOD:
-            # A drive's command cannot be read now. The next poll of its status settles the doubt.
+            # Read it now, if it can be read. A drive's command register cannot: it is shown from the drive's status
+            # word, whose next poll settles the doubt.
             return self.spec.read_location.readable
+        # Wait until the PLC answers this point's polls. A refusal is an answer, and the write may still be taken.
         return self.quality not in (Quality.WAITING, Quality.SILENT)
 
     def _start_restoring(self) -> None:
@@ -271,7 +278,7 @@ class HoldingPoint(Point):
 
     async def _restore_once(self) -> Value | None:
         """Write the wanted value, unless the PLC turns out to have it. Return what was written."""
-        async with self._upkeep.turn() as ticket:
+        async with self._upkeep.turn(self) as ticket:
             deadline = self.plc.deadline()
             if self._needs_restoring and self._delivery is Delivery.IN_DOUBT and self.spec.read_location.readable:
                 await self._settle_doubt(ticket, deadline)

@@ -10,7 +10,7 @@ Writing. A client's write has three steps, which `writes.py` takes in turn:
 2. `send` tells the PLC, and returns when the PLC has confirmed.
 3. `commit` makes the write count, as by putting a command in the priority array.
 
-So a write that fails leaves the point as it was.
+So a write that fails changes no command. If the PLC may have taken it all the same, `unconfirmed` is called.
 
 Reloading. A reload replaces a point whose settings have changed. The new point inherits from the old one by
 `keep_value` and `take_over`. A write may be under way meanwhile, so whatever follows an `await` is done to `current`.
@@ -226,10 +226,10 @@ class Point:
     async def send(self, value: Value, ticket: Ticket, deadline: float) -> None:
         """Write a value to the PLC, and return once the PLC has confirmed it."""
         spec = self.spec
-        unit = self._unit
+        scale = self._polled_scale
         if spec.scale_is_read and spec.read_location.readable:
-            unit = await self._read_unit(ticket, deadline)
-        encoded = self.encode(value, unit)
+            scale = await self._read_scale(ticket, deadline)
+        encoded = self.encode(value, scale)
         # A pulse is never set twice: the PLC's program may have acted on the first, and cleared the bit.
         once = bool(spec.pulse and value)
         try:
@@ -245,9 +245,9 @@ class Point:
     def commit(self, plan: Plan) -> None:
         """Make a write count. The PLC has confirmed whatever the plan had for it."""
 
-    def encode(self, value: Value, unit: float | None = None) -> Encoded:
-        """Convert a value for the PLC. `unit` is the scale that was read from it, if the point has one."""
-        return Encoded(as_held(self.spec, value, unit), encode(self.spec, value, unit))
+    def encode(self, value: Value, scale: float | None = None) -> Encoded:
+        """Convert a value for the PLC. `scale` is what its `scale_address` gave, if the point has one."""
+        return Encoded(as_held(self.spec, value, scale), encode(self.spec, value, scale))
 
     def confirmed(self, encoded: Encoded) -> None:
         """The PLC has confirmed a write."""
@@ -270,11 +270,11 @@ class Point:
         """The value as the point keeps it. Raises DoesNotFit if the point cannot take it."""
         if value is None:
             raise DoesNotFit("only a commandable point takes null")
-        check(self.spec, value, self._unit)
+        check(self.spec, value, self._polled_scale)
         return as_kept(self.spec, value)
 
     @property
-    def _unit(self) -> float | None:
+    def _polled_scale(self) -> float | None:
         """The scale that the last poll read from the PLC, if it read one."""
         if not isinstance(self._latest, Reading):
             return None
@@ -287,19 +287,19 @@ class Point:
         """Read the point, as urgently as the write that holds the ticket."""
         return await self.target.read(self.spec.read_location, deadline=deadline, purpose=ticket.purpose)
 
-    async def _read_unit(self, ticket: Ticket, deadline: float) -> float | None:
+    async def _read_scale(self, ticket: Ticket, deadline: float) -> float | None:
         """Read the scale afresh, just before a write."""
         reading = await self._read_now(ticket, deadline)
         try:
-            unit = unit_of(self.spec, reading)
+            scale = unit_of(self.spec, reading)
         except Undecodable as error:
             raise Refused(str(error), Cause.FAILURE, 0) from None
-        if unit != self._unit and self._unwatch and not self.spec.write_only:
+        if scale != self._polled_scale and self._unwatch and not self.spec.write_only:
             # The old watch would show the written words at the scale of its last poll, so start a new one.
             self._unwatch()
             self._on_poll(reading)
             self._watch()
-        return unit
+        return scale
 
     # Following the PLC
 

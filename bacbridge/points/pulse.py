@@ -4,7 +4,8 @@ The rule is that a bit that may be on is always cleared in the end. So the point
 
 - It becomes true, and is saved in the state file, *before* the PLC is told to set the bit. After a crash, the next
   start finds it there and clears the bit.
-- It becomes false only when the PLC has confirmed a clearing write, or has refused to set the bit.
+- It becomes false when the PLC has answered a clearing write, or when the bit was certainly never set. A reload hands
+  it on to the point that takes over.
 
 While it is true, a timer runs: first for the length of the pulse, and then between tries to clear the bit.
 """

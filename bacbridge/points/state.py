@@ -230,9 +230,10 @@ class StateFile:
 
     def _prune_subscriptions(self, specs: Mapping[str, PointSpec]) -> None:
         devices = {None, *(point.device for point in specs.values())}
-        wanted = {_key(device, "device") for device in devices}
+        prefixes = {_key(device, "") for device in devices}
         for key in list(self._subscriptions):
-            if key not in wanted:
+            instance, slash, _ = key.rpartition("/")
+            if instance + slash not in prefixes:
                 self._subscriptions.put(key, None)
 
     def _put_commands(self, point: PointSpec, priorities: list[Value | None]) -> None:

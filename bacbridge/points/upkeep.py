@@ -17,18 +17,17 @@ class Upkeep:
     They give way: a client's write to the same register supersedes one that has not been sent yet.
     """
 
-    __slots__ = ("_point", "_ticket")
+    __slots__ = ("_ticket",)
 
-    def __init__(self, point: Point) -> None:
-        self._point = point
+    def __init__(self) -> None:
         self._ticket: Ticket | None = None  # of the write that is under way
 
     @contextlib.asynccontextmanager
-    async def turn(self) -> AsyncIterator[Ticket]:
+    async def turn(self, point: Point) -> AsyncIterator[Ticket]:
         """Wait until the PLC's other upkeep and the register's older writes have ended. May raise Superseded."""
-        async with self._point.plc.upkeep_lock:
+        async with point.plc.upkeep_lock:
             try:
-                with self._point.take_ticket(Purpose.UPKEEP) as ticket:
+                with point.take_ticket(Purpose.UPKEEP) as ticket:
                     self._ticket = ticket
                     await ticket.wait()
                     yield ticket
@@ -77,7 +76,7 @@ class Refresher:
     async def _refresh(self) -> None:
         point = self._point
         try:
-            async with self._upkeep.turn() as ticket:
+            async with self._upkeep.turn(point) as ticket:
                 if self._timer:  # a client wrote while we waited, which restarted the period
                     return
                 value = self._value_to_refresh()

@@ -7,7 +7,7 @@ A client's request holds one value or, with WritePropertyMultiple, several. It g
    committed by its point.
 3. Values that lie side by side in one PLC are sent together. If the PLC refuses such a merged request, they are sent
    again singly, which finds the one that it will not take.
-4. Commands are saved in the state file, and only then may the client have its answer.
+4. Commands are saved in the state file. The client's answer waits for that, unless the disk fails or is too slow.
 """
 
 import asyncio
@@ -53,7 +53,10 @@ class ValueWrite(NamedTuple):
 
 
 class Failure(NamedTuple):
-    """The first write of a request that failed. Those before it were made, and those after it were not tried."""
+    """The first write of a request that failed. Those before it were made.
+
+    Those after it were not sent, unless they were merged with it into one request to the PLC.
+    """
 
     index: int  # type: ignore[assignment]
     error: WriteError

@@ -5,9 +5,10 @@ import fcntl
 import itertools
 import logging
 import os
-import stat
 from pathlib import Path
 from typing import NamedTuple, Protocol
+
+from bacbridge.files import read_file
 
 log = logging.getLogger(__name__)
 
@@ -100,11 +101,7 @@ class FileDisk:
         return Stamp(found.st_mtime_ns, found.st_size, found.st_dev, found.st_ino)
 
     def read(self, ending: str = "") -> bytes:
-        path = self._real(ending)
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise OSError(0, "it is not a regular file")
-        with path.open("rb") as file:
-            return file.read(MAX_BYTES)
+        return read_file(self._real(ending), MAX_BYTES)
 
     def write(self, ending: str, octets: bytes, *, sync: bool) -> None:
         with self._real(ending).open("wb") as file:
