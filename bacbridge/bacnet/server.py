@@ -9,6 +9,7 @@ from bacbridge.bacnet.device.devices import Devices
 from bacbridge.bacnet.network.gate import OpenServices
 from bacbridge.bacnet.network.router import Router
 from bacbridge.bacnet.objects.network_port import OpenLink
+from bacbridge.bacnet.services.registry import open_to_all
 from bacbridge.datalink.interface import Datalink
 from bacbridge.datalink.kind import Settings
 from bacbridge.datalink.registry import links_of
@@ -19,7 +20,7 @@ from bacbridge.site.spec import Site
 if TYPE_CHECKING:
     from bacbridge.datalink.mstp.link import Link
 
-OPEN_SERVICES = OpenServices({1, 2, 3, 4, 5, 6, 12, 13, 14, 19, 26, *range(28, 34)}, {0, 1, 2, 3, 5, 7, 8, 11, 12, 13})
+OPEN_SERVICES = OpenServices(open_to_all(confirmed=True), open_to_all(confirmed=False))
 
 
 class Server:
