@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, cast
 
 from bacbridge.bacnet.device.devices import Devices
 from bacbridge.bacnet.network.gate import OpenServices
@@ -16,9 +15,6 @@ from bacbridge.datalink.registry import links_of
 from bacbridge.datalink.setup import LinkSetup
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
-
-if TYPE_CHECKING:
-    from bacbridge.datalink.mstp.link import Link
 
 OPEN_SERVICES = OpenServices(open_to_all(confirmed=True), open_to_all(confirmed=False))
 
@@ -41,17 +37,6 @@ class Server:
     def links(self) -> Mapping[str, Datalink]:
         """The open links, by their names in the registry."""
         return {name: port.link for name, port in self._router.ports.items()}
-
-    @property
-    def link(self) -> "Link | None":
-        return cast("Link | None", self.links.get("MS/TP"))
-
-    @property
-    def network_status(self) -> "Server":
-        return self
-
-    def _asdict(self) -> dict[str, object]:
-        return self.status()
 
     @property
     def subscription_count(self) -> int:

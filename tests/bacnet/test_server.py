@@ -107,4 +107,4 @@ async def test_a_site_may_have_no_link_and_no_points(tmp_path):
     await server.release(site)
     server.load(site)
     await server.close()
-    assert (server.link, server.subscription_count, table.listeners) == (None, 0, [])
+    assert (server.links, server.subscription_count, table.listeners) == ({}, 0, [])

@@ -2,7 +2,11 @@
 
 import contextlib
 import itertools
+import subprocess
+import sys
 from functools import partial
+
+import pytest
 
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.non_router import NonRouter
@@ -98,3 +102,23 @@ async def test_a_link_with_no_number_is_served_but_not_routed_and_has_its_own_wr
         assert toy.heard[-1].peer == toy.bridge
         assert real(21.5) in await laptop.ask(READ_AV1)
         assert (toy.senders_of(b"\x10\x05"), laptop.senders_of(b"\x10\x05")) == (set(), set())
+
+
+LOADED = """
+import pathlib, sys
+import bacbridge.bridge, bacbridge.cli.run
+from bacbridge.datalink.registry import links_of
+from bacbridge.reservations import link_needs
+from bacbridge.site.load import load_site
+
+site = load_site(pathlib.Path(sys.argv[1]))
+links_of(site), list(link_needs(site))
+print(*(name for name in ("ip", "mstp") if f"bacbridge.datalink.{name}" in sys.modules))
+"""
+
+
+@pytest.mark.parametrize(("table", "folder"), [(on_trunk("/dev/trunk"), "mstp"), (on_loopback(47808), "ip")])
+def test_a_site_imports_only_its_own_links(tmp_path, table, folder):
+    (tmp_path / "site.toml").write_text(f"[device]\ninstance = 1\n{table}")
+    printed = subprocess.check_output([sys.executable, "-c", LOADED, tmp_path / "site.toml"], text=True)
+    assert printed.split() == [folder]
