@@ -62,8 +62,11 @@ Transport = Literal["serial", "tcp", "udp"]
 
 
 def transport_of(port: str) -> Transport:
-    scheme = port[:6].lower()
-    return "tcp" if scheme == "tcp://" else "udp" if scheme == "udp://" else "serial"
+    if port.lower().startswith("tcp://"):
+        return "tcp"
+    if port.lower().startswith("udp://"):
+        return "udp"
+    return "serial"
 
 
 def socket_of(port: str) -> Endpoint | None:
@@ -94,24 +97,10 @@ def _port(*schemes: Transport) -> AfterValidator:
     return AfterValidator(check)
 
 
-USUAL_BAUDS: tuple[int, ...] = (
-    300,
-    600,
-    1200,
-    2400,
-    4800,
-    9600,
-    14400,
-    19200,
-    28800,
-    38400,
-    56000,
-    57600,
-    76800,
-    115200,
-    128000,
+USUAL_BAUDS = (
+    *(300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 56000, 57600, 76800, 115200, 128000),
+    *(187500, 230400, 250000, 256000, 460800, 500000, 921600, 1000000),
 )
-USUAL_BAUDS += (187500, 230400, 250000, 256000, 460800, 500000, 921600, 1000000)
 
 Name = Annotated[str, AfterValidator(_trimmed), text(200)]
 Text = Annotated[str, text(400)]

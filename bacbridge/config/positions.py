@@ -17,11 +17,18 @@ _STRUCTURE = re.compile(rf"#[^\n]*|{_STRING}|[\n\[\]{{}}=,.]", re.DOTALL)
 
 def too_deep(text: str) -> tuple[int, str] | None:
     """The line and a message if brackets or dotted keys nest enough to make parsing slow or overflow the stack."""
-    depth = dots = 0
+    depth = 0
+    dots = 0  # in the present key
     for token in _STRUCTURE.finditer(text):
         mark = token[0]
-        depth = max(0, depth + (mark in "[{") - (mark in "]}"))
-        dots = 0 if mark in "\n=," else dots + (mark == ".")
+        if mark in ("[", "{"):
+            depth += 1
+        elif mark in ("]", "}"):
+            depth = max(0, depth - 1)
+        elif mark == ".":
+            dots += 1
+        elif mark in ("\n", "=", ","):
+            dots = 0
         if max(depth, dots) > MAX_DEPTH:
             return text.count("\n", 0, token.start()) + 1, f"is nested more than {MAX_DEPTH} deep."
     return None
@@ -33,10 +40,12 @@ def key_lines(text: str) -> dict[Key, int]:
 
 
 class _Scanner:
+    """Walks the tokens of valid TOML, and notes the line on which each place starts. The token "" is the end."""
+
     def __init__(self, text: str) -> None:
         self._lines: dict[Key, int] = {}
         self._line = 1
-        self._counts: dict[Key, int] = {}
+        self._counts: dict[Key, int] = {}  # the index of the latest table of each [[list]]
         self._tokens = self._tokenise(text)
 
     def _tokenise(self, text: str) -> Iterator[str]:
@@ -66,6 +75,7 @@ class _Scanner:
         return names
 
     def _header(self) -> Key:
+        """Reads a heading after its first bracket, and gives its table's place."""
         token = self._next()
         repeated = token == "["
         names = self._names(self._next() if repeated else token, "]")
@@ -89,7 +99,8 @@ class _Scanner:
     def _value(self, path: Key, token: str) -> str:
         """Skip one value; return the token that ends it."""
         if token in ("[", "{"):
-            index, closer = 0, "]" if token == "[" else "}"
+            closer = "]" if token == "[" else "}"
+            index = 0
             while token and token != closer:
                 token = self._next()
                 if token in ",\n]}":
@@ -98,7 +109,8 @@ class _Scanner:
                     token = self._pair(path, token)
                 else:
                     self._lines[(*path, index)] = self._line
-                    token, index = self._value((*path, index), token), index + 1
+                    token = self._value((*path, index), token)
+                    index += 1
             token = self._next()
         while token not in ",\n]}":
             token = self._next()

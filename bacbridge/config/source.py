@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import typing
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +11,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from bacbridge.config.bad_keys import by_place, key_at, message_for, suggestion_for
 from bacbridge.config.causes import cause_of as cause_of
 from bacbridge.config.positions import Key, key_lines, too_deep
 from bacbridge.config.spelling import likely as likely
-from bacbridge.config.spelling import misspelt
-from bacbridge.config.synonyms import our_word
 from bacbridge.config.syntax_errors import explain
 from bacbridge.errors import BadInput
 from bacbridge.files import NotText, decode_unicode, read_file
@@ -24,12 +22,15 @@ from bacbridge.text import counted, printable
 
 MAX_BYTES = 8_000_000
 MAX_PROBLEMS = 1000
+_LONGEST_MESSAGE = 1000  # characters
 
 T = TypeVar("T", bound=BaseModel)
 
 
 @dataclass(frozen=True)
 class Problem:
+    """A mistake or a warning, with its place."""
+
     file: str
     line: int
     message: str
@@ -47,16 +48,28 @@ class BadFile(BadInput):
         super().__init__("\n".join(map(str, self.problems)))
 
 
+@dataclass
+class _Repeat:
+    """A mistake that has been reported, and how often it has been made since."""
+
+    index: int  # in `Source.errors`
+    more: int = 0
+
+
 class Source:
-    """Collects mistakes rather than stopping at the first. A place is a path of keys, such as ("map", 3, "type")."""
+    """A TOML file that is being read. It collects mistakes, so that the user hears of all of them at once.
+
+    A place in it is a path of keys, such as ("map", 3, "type"). Keys are in lower case, however they were written.
+    """
 
     line_words = "on line"  # how a message refers to another place in the file
 
     def __init__(self, name: str, text: str) -> None:
-        self.name, self._text = name, re.sub(r"\r\n?", "\n", text)
+        self.name = name
+        self._text = re.sub(r"\r\n?", "\n", text)
         self.errors: list[Problem] = []
         self.warnings: list[Problem] = []
-        self._repeats: dict[tuple[str | int, str], tuple[int, int]] = {}  # its place in `errors`, and how many more
+        self._repeats: dict[tuple[str | int, str], _Repeat] = {}  # by kind of table, and message
         self.headings: Mapping[str, type[BaseModel]] = {}  # such as "[[map]]", for telling that one was forgotten
         self.data = self._fold(self._parse(), ())
 
@@ -90,6 +103,7 @@ class Source:
             raise BadFile(self.errors, self.warnings)
 
     def line(self, place: Key) -> int:
+        """The line of a place, or else of the nearest table around it that is written."""
         place = tuple(part.lower() if isinstance(part, str) else part for part in place)
         while place and place not in self._lines:
             place = place[:-1]
@@ -128,47 +142,56 @@ class Source:
             return model.model_validate(data)
         except ValidationError as invalid:
             details = invalid.errors(include_url=False)
-        by_place: dict[Key, ErrorDetails] = {}
-        for detail in details:
-            by_place.setdefault(_written_part(data, detail), detail)
-        unknown = [str(at[0]) for at, detail in by_place.items() if detail["type"] == "extra_forbidden" and not at[1:]]
-        # A key under another name is not missing as well.
-        meant = {(_meant(model, key)[0],) for key in unknown}
-        strays = self._strays(model, data, place, unknown)
-        for inner, detail in by_place.items():
+        errors = by_place(data, details)
+        self._report(model, data, place, errors)
+        bad_keys = {inner[0] for inner in errors if inner}
+        try:
+            return model.model_validate({key: value for key, value in data.items() if key not in bad_keys})
+        except ValidationError:
+            return None
+
+    def _report(
+        self, model: type[BaseModel], data: dict[str, Any], place: Key, errors: dict[Key, ErrorDetails]
+    ) -> None:
+        """One message for each cause. `errors` are by their places within the table."""
+        unknown = [str(at[0]) for at, detail in errors.items() if detail["type"] == "extra_forbidden" and len(at) == 1]
+        misnamed = {(suggestion_for(model, key).key,) for key in unknown}  # these are not missing as well
+        strays = self._report_forgotten_heading(model, data, place, unknown)
+        for inner, detail in errors.items():
             at = place + inner
             if inner and inner[0] in strays:
                 continue
             if detail["type"] == "missing":
-                if inner not in meant:
-                    self.error(at, self.missing(_key_at(at)))
+                if inner not in misnamed:
+                    self.error(at, self.missing(key_at(at)))
             elif inner:
-                self._once(at, _explain(model, detail, at))
+                self._report_once(at, message_for(model, detail, key_at(at)))
             else:
-                self.error(at, _explain(model, detail, at))
-        bad = {inner[0] for inner in by_place if inner}
-        try:
-            return model.model_validate({key: value for key, value in data.items() if key not in bad})
-        except ValidationError:
-            return None
+                self.error(at, message_for(model, detail, key_at(at)))
 
-    def _once(self, place: Key, message: str) -> None:
-        """A word that is wrong in one table is mostly wrong in all of its kind."""
+    def _report_once(self, place: Key, message: str) -> None:
+        """A word that is wrong in one table is mostly wrong in all of its kind, so later ones are only counted."""
         cause = place[0], message
-        index, more = self._repeats.get(cause, (len(self.errors), -1))
-        self._repeats[cause] = index, (more := more + 1)
-        if more and self._text:  # a spreadsheet has no text, and each of its rows is named
-            repeated = printable(f"{message[:1000]} The same goes for {counted(more, 'more table')}.")
-            self.errors[index] = replace(self.errors[index], message=repeated)
-        else:
+        repeat = self._repeats.get(cause)
+        if repeat is None or not self._text:  # a spreadsheet has no text, and each of its rows is named
+            self._repeats[cause] = _Repeat(len(self.errors))
             self.error(place, message)
+            return
+        repeat.more += 1
+        counting = printable(f"{message[:_LONGEST_MESSAGE]} The same goes for {counted(repeat.more, 'more table')}.")
+        self.errors[repeat.index] = replace(self.errors[repeat.index], message=counting)
 
-    def _strays(self, model: type[BaseModel], data: dict[str, Any], place: Key, unknown: list[str]) -> list[str]:
-        """Reports once the keys of a table whose heading was forgotten, and gives them."""
-        for heading, other in self.headings.items() if unknown else ():
+    def _report_forgotten_heading(
+        self, model: type[BaseModel], data: dict[str, Any], place: Key, unknown: list[str]
+    ) -> list[str]:
+        """Without its heading, a table's keys fall into the table above. Reports that once, and gives those keys."""
+        if not unknown:
+            return []
+        for heading, other in self.headings.items():
             needed = {key for key, field in other.model_fields.items() if field.is_required()}
             strays = [key for key in unknown if key in other.model_fields]
-            if other is not model and needed <= data.keys() and len(needed.intersection(strays)) > (len(needed) > 1):
+            enough = 2 if len(needed) > 1 else 1  # one stray key alone is more likely a wrong word
+            if other is not model and needed <= data.keys() and len(needed.intersection(strays)) >= enough:
                 first = min(strays, key=lambda key: self.line((*place, key)))
                 self.error((*place, first), f'"{first}" is a key of {heading}. Put that heading above this table.')
                 return strays
@@ -179,7 +202,7 @@ class Source:
         return key_lines(self._text)
 
     def _problem(self, place: Key, message: str) -> Problem:
-        return Problem(self.name, self.line(place), printable(message[:1000]))
+        return Problem(self.name, self.line(place), printable(message[:_LONGEST_MESSAGE]))
 
     def _parse(self) -> dict[str, Any]:
         if excess := too_deep(self._text):
@@ -202,51 +225,3 @@ class Source:
                 self.error((*place, lower), f'"{key}" is spelt with different capitals elsewhere. Use one spelling.')
             folded[lower] = self._fold(value, (*place, lower))
         return folded
-
-
-def _written_part(data: Any, detail: ErrorDetails) -> Key:
-    """An error's place without the names that pydantic adds for the members of a union."""
-    place: Key = ()
-    for part in detail["loc"]:
-        if not ((isinstance(data, dict) and part in data) or (isinstance(data, list) and isinstance(part, int))):
-            return (*place, part) if detail["type"] == "missing" else place
-        place, data = (*place, part), data[part]  # type: ignore[index]
-    return place
-
-
-def _keys_within(annotation: Any, seen: set[type]) -> set[str]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        if annotation in seen:
-            return set()
-        seen.add(annotation)
-        fields = annotation.model_fields
-        inner = (_keys_within(field.annotation, seen) for field in fields.values())
-        return {field.alias or name for name, field in fields.items()}.union(*inner)
-    return set().union(*(_keys_within(argument, seen) for argument in typing.get_args(annotation)))
-
-
-def _meant(model: type[BaseModel], key: str) -> tuple[str, str]:
-    """The key that was most likely meant and a sentence offering it, or two empty strings."""
-    keys = _keys_within(model, set()) - {key}
-    if ours := our_word(key, keys):
-        return ours
-    if close := misspelt(key, keys):
-        return close, likely(key, [close])
-    return "", ""
-
-
-def _key_at(place: Key) -> str:
-    return next((part for part in reversed(place) if isinstance(part, str)), "the file")
-
-
-def _explain(model: type[BaseModel], detail: ErrorDetails, place: Key) -> str:
-    key = _key_at(place)
-    if detail["type"] == "extra_forbidden":
-        return f'unknown key "{key}".{_meant(model, key)[1]}'
-    cause, value = cause_of(detail), detail["input"]
-    if detail["type"] in ("int_type", "float_type", "bool_type") and isinstance(value, str):
-        cause += ", without quotes"
-    if key == "password" or isinstance(value, dict | list) or (isinstance(value, int) and abs(value) > 10**30):
-        return f"{key} {cause}."
-    shown = f'"{value[:60]}"' if isinstance(value, str) else str(value).lower()
-    return f"{key} = {shown}: {cause}."

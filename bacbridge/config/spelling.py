@@ -1,4 +1,4 @@
-"""Offers the word that was meant, but only for a slip of the fingers or a part of a name."""
+"""Offers the word that was meant, but only for a typo or a part of a name."""
 
 import difflib
 import re
@@ -8,14 +8,14 @@ _CLOSE = 0.8  # of difflib's ratio. "location" and "station" have 0.67
 
 
 def misspelt(word: str, choices: Iterable[str]) -> str | None:
-    """The choice of which `word` is a slip."""
-    return next((choice for choice in _closest(word, choices) if _is_slip(word.lower(), choice.lower())), None)
+    """The choice of which `word` is a typo."""
+    return next((choice for choice in _closest(word, choices) if _is_typo(word.lower(), choice.lower())), None)
 
 
 def likely(word: str, choices: Iterable[str]) -> str:
-    """A sentence offering the name that `word` is a slip or a part of, or nothing."""
+    """A sentence offering the name that `word` is a typo or a part of, or nothing."""
     for choice in _closest(word, choices):
-        if _is_slip(word.lower(), choice.lower()) or _is_part(word.lower(), choice.lower()):
+        if _is_typo(word.lower(), choice.lower()) or _is_part(word.lower(), choice.lower()):
             return f' Did you mean "{choice}"?'
     return ""
 
@@ -25,7 +25,7 @@ def _closest(word: str, choices: Iterable[str]) -> list[str]:
     return [spelt[choice] for choice in difflib.get_close_matches(word[:100].lower(), spelt, n=5, cutoff=0.5)]
 
 
-def _is_slip(typed: str, choice: str) -> bool:
+def _is_typo(typed: str, choice: str) -> bool:
     """In a short word, two swapped letters or one wrong one already bring the ratio down."""
     if len(typed) == len(choice):
         wrong = sum(ours != theirs for ours, theirs in zip(typed, choice, strict=True))

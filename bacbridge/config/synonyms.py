@@ -66,6 +66,7 @@ _HEADINGS = {
 
 
 def our_heading(name: str) -> str | None:
+    """The heading of ours that says what `name` says elsewhere."""
     return next((ours for ours, others in _HEADINGS.items() if _plain(name) in others.split()), None)
 
 

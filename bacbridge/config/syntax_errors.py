@@ -15,8 +15,9 @@ _HEADING = re.compile(r"\s*(?P<opening>\[\[?)\s*(?P<name>[\w.-]+)\s*(?P<closing>
 _PAIR = re.compile(r"\s*(?P<key>[\w-]+)\s*=(?!=)\s*(?P<value>.*)")
 _END = r"\s*(?:#.*)?$"
 
-# Characters that come with pasted text, or from a Chinese keyboard, and look right. Each pattern is for a whole line.
-_LOOK_ALIKES = (
+# What comes with pasted text, or from a Chinese keyboard, and looks right. Each pattern is for a whole line.
+_PASTED = (
+    (r"\s*```", "Remove this line: it came with the text from a web page."),
     (r"[^#]*[“”‘’„″]", 'Use straight quotes ("), not curly ones.'),
     (r"[^#]*[\xa0\u3000\u200b\ufeff]", "The line holds a non-breaking or invisible space: type it again."),
     (r'[^#"]*[＝，：；［］＂]', "The line holds full-width punctuation: type it again in English input mode."),
@@ -80,7 +81,7 @@ def explain(error: ValueError, text: str) -> Explanation:
 
 def _cure(line: str) -> str | None:
     """The cure for one of the usual typos."""
-    for pattern, cure in _LOOK_ALIKES:
+    for pattern, cure in _PASTED:
         if re.match(pattern, line):
             return cure
     if pair := _PAIR.match(line):

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from bacbridge.config.source import likely
+from bacbridge.config.spelling import likely
 from bacbridge.errors import BadInput
 from bacbridge.memory.addressing import Addressing, Space
 from bacbridge.memory.location import ONLINE, Location, Span

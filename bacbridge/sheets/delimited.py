@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from bacbridge.sheets.quoting import trim
 from bacbridge.sheets.rows import MAX_TITLE_ROWS, Budget, Finder, Row, Sheet, Unreadable, no_header
@@ -16,26 +17,58 @@ NOT_TEXT = "is not text. Save the point list as CSV or xlsx."
 _SEPARATORS = ",;\t|"
 
 
+class _Candidate(NamedTuple):
+    """A row that names the columns, if the file has this separator."""
+
+    header: Row
+    separator: str
+
+
 def read_text(text: str, finders: tuple[Finder, ...]) -> Sheet:
-    """The separator is the one that splits a row into the most column names."""
+    """The rows of a CSV file. Its separator is the one that splits a row into the most column names."""
     lines = _lines(text)
+    if not any(line.strip() for line in lines):
+        raise Unreadable('is empty: no row names the columns "object" and "address".')
     top = lines[: MAX_TITLE_ROWS + 1]
-    # Titles are taken line by line, so that a stray quote in one cannot swallow the column names.
-    titles = {mark: [Row(at, list(_split(line, mark))) for at, line in enumerate(top, 1)] for mark in _SEPARATORS}
-    views = [*titles.items(), *((mark, _loose_records(top, mark)) for mark in _SEPARATORS)]
+    # The top is read in two ways. Line by line, a stray quote in a title cannot swallow the column names.
+    # Record by record, a column name can hold a line break.
+    by_line = {separator: _line_by_line(top, separator) for separator in _SEPARATORS}
+    by_record = {separator: _loose_records(top, separator) for separator in _SEPARATORS}
+    readings = [*by_line.items(), *by_record.items()]
     for find in finders:
-        if found := [(header, mark) for mark, rows in views if (header := find(rows))]:
-            header, separator = min(found, key=lambda each: (-sum(map(bool, each[0].cells)), each[0].number))
-            first = max(header.number, 1)
-            rows = [*titles[separator][: first - 1], *_records(lines[first - 1 :], first, separator)]
-            header = rows[first - 1] if header.number else header
-            return Sheet([row for row in rows if any(row.cells)], header, separator)
-    raise no_header(itertools.chain(*titles.values()))
+        candidates = [_Candidate(header, separator) for separator, rows in readings if (header := find(rows))]
+        if candidates:
+            best = min(candidates, key=_rank)
+            return _sheet(lines, by_line[best.separator], best)
+    raise no_header(itertools.chain(*by_line.values()))
+
+
+def _rank(candidate: _Candidate) -> tuple[int, int]:
+    """The most names come first, and then the highest row."""
+    names = sum(map(bool, candidate.header.cells))
+    return -names, candidate.header.number
+
+
+def _sheet(lines: list[str], top: list[Row], found: _Candidate) -> Sheet:
+    """Takes the titles from `top`, and reads the rest strictly."""
+    header, separator = found
+    first = max(header.number, 1)  # a file that has no column names is given them as row 0
+    titles = top[: first - 1]
+    records = list(_records(lines[first - 1 :], first, separator))
+    if header.number:
+        header = records[0]
+    return Sheet([row for row in titles + records if any(row.cells)], header, separator)
+
+
+def _line_by_line(lines: list[str], separator: str) -> list[Row]:
+    return [Row(number, list(_split(line, separator))) for number, line in enumerate(lines, 1)]
 
 
 def _loose_records(lines: list[str], separator: str) -> list[Row]:
-    """For column names that hold line breaks. A row has the number of its first line."""
-    reader, rows, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], 1
+    """As many records as can be read. Each has the number of its first line."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows = []
+    number = 1
     with contextlib.suppress(csv.Error):
         for cells in reader:
             rows.append(Row(number, [trim(cell) for cell in cells]))
@@ -44,7 +77,9 @@ def _loose_records(lines: list[str], separator: str) -> list[Row]:
 
 
 def _lines(text: str) -> list[str]:
-    budget, lines = Budget(), []
+    """The lines with their ends, within the limits."""
+    budget = Budget()
+    lines = []
     # Ctrl-Z ends a file from some older programs.
     for number, line in enumerate(io.StringIO(text.rstrip("\x1a\0").replace("\r\r\n", "\n"), newline=""), 1):
         if "\0" in line:
@@ -62,7 +97,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _records(lines: list[str], first: int, separator: str) -> Iterator[Row]:
     # The strict reader catches a quote that is never closed, but has to be spared the spaces round quoted cells.
-    mark, space = re.escape(separator), r"[ \xa0\u3000]" if separator == "\t" else r"[ \t\xa0\u3000]"
+    mark = re.escape(separator)
+    space = r"[ \xa0\u3000]" if separator == "\t" else r"[ \t\xa0\u3000]"
     padded = re.compile(rf'(?:^|(?<={mark})){space}*+("(?:[^"]|"")*+"){space}*+(?={mark}|[\r\n]|$)')
     reader = csv.reader((padded.sub(r"\1", line) for line in lines), delimiter=separator, strict=True)
     for number in itertools.count(first):

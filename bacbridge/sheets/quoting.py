@@ -16,8 +16,12 @@ def trim(cell: str) -> str:
     """Without the spaces and invisible marks at its ends."""
     if cell.isascii() and cell.isprintable():  # as nearly every cell is
         return cell.strip()
-    start, end = (match.end() if (match := re.match(_INVISIBLE, side)) else 0 for side in (cell, cell[::-1]))
-    return cell[start : len(cell) - end]
+    return cell[_blanks_at_start(cell) : len(cell) - _blanks_at_start(cell[::-1])]
+
+
+def _blanks_at_start(text: str) -> int:
+    blanks = re.match(_INVISIBLE, text)
+    return blanks.end() if blanks else 0
 
 
 def is_damaged(cell: str) -> bool:
@@ -26,6 +30,7 @@ def is_damaged(cell: str) -> bool:
 
 
 def quote(text: str) -> str:
+    """A cell that reads back as exactly this text, even if that is empty or has spaces at its ends."""
     return as_text(f"'{text}'" if _is_delicate(text) else text)
 
 
@@ -33,7 +38,10 @@ def unquote(cell: str) -> str:
     """The inverse of `quote`. Any other apostrophe is part of the text."""
     if cell.startswith("'") and _FORMULA.match(cell):
         cell = cell[1:]
-    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" and _is_delicate(cell) else cell
+    is_quoted = len(cell) > 1 and cell.startswith("'") and cell.endswith("'")
+    if is_quoted and _is_delicate(cell):
+        return cell[1:-1]
+    return cell
 
 
 def _is_delicate(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import zip_longest
@@ -84,7 +84,9 @@ class SeveralSheets(Unreadable):
 @lru_cache(1024)
 def heading(cell: Cell) -> str:
     """A column's name without its capitals, spaces and punctuation."""
-    name = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell[:200]).lower()) if isinstance(cell, str) else ""
+    if not isinstance(cell, str):
+        return ""
+    name = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell[:200]).lower())
     return _OTHER_NAMES.get(name, name)
 
 
@@ -100,15 +102,22 @@ def find_header(rows: Iterable[Row]) -> Row | None:
 
 def repeats(row: Row, header: Row) -> bool:
     """Whether the row is the column names again, as on each page of a printed list."""
-    names = (((at, heading(cell)) for at, cell in enumerate(each.cells) if cell != "") for each in (row, header))
-    return all(mine == theirs for mine, theirs in zip_longest(*names))
+    return all(mine == theirs for mine, theirs in zip_longest(_names(row), _names(header)))
+
+
+def _names(row: Row) -> Iterator[tuple[int, str]]:
+    """Each filled cell as a column name, with its column."""
+    for column, cell in enumerate(row.cells):
+        if cell != "":
+            yield column, heading(cell)
 
 
 def no_header(rows: Iterable[Row]) -> Unreadable:
+    """The error for a file in whose first rows no column names were found."""
     cure = 'Put the column names in one row above the points, such as "object,address,name".'
     for row in rows:
         if found := {"object", "address"}.intersection(map(heading, row.cells)):
-            (missing,) = {"object", "address"} - found or {"address"}
+            missing = "object" if found == {"address"} else "address"
             return Unreadable(f'there is no column named "{missing}". {cure}', row.number)
     return Unreadable(f'none of the first {MAX_TITLE_ROWS} rows names the columns "object" and "address". {cure}')
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from bacbridge.config.fields import Table
 from bacbridge.config.positions import Key
-from bacbridge.config.source import Source, likely
+from bacbridge.config.source import Source
+from bacbridge.config.spelling import likely
 from bacbridge.config.synonyms import our_heading
 from bacbridge.errors import BadInput
 from bacbridge.site.crosschecks import check_against_points, check_port_names, check_silence, check_virtual_devices

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import cache
 
-from bacbridge.config.source import likely
+from bacbridge.config.spelling import likely
 from bacbridge.errors import BadInput
 
 _TYPED = {

@@ -61,7 +61,7 @@ def test_an_unknown_key_draws_no_far_fetched_guess(said, table, key):
         ("#map", "nmae", "name"),
     ],
 )
-def test_a_slip_in_a_key_is_recognised(said, table, typed, meant):
+def test_a_typo_in_a_key_is_recognised(said, table, typed, meant):
     (message,) = said(table, f"{typed} = 1")
     assert message.endswith(f'Did you mean "{meant}"?')
 
@@ -133,7 +133,7 @@ def test_a_limit_is_told_in_our_words(said, line, message):
         ("#map", "invalid = [1, 2", "]"),
         ("#map", 'states = {0: "Off"}', '{ 0 = "Off"'),
         ("#map", 'states = {0 = "Off",\n1 = "On"}', "Braces must close"),
-        ("#map", "```", "A line is key = value"),
+        ("#map", "```", "Remove this line"),
         ("#map", "scale == 2", "A line is key = value"),
         ("#map", 'name = "a\x01"', "Illegal character"),
         ('"hr:0"', "4x0001", "Anything else needs quotes"),
@@ -159,7 +159,7 @@ def test_a_limit_is_told_in_our_words(said, line, message):
         ('"/dev/plc"', '"192.168.1.5"', "tcp://192.168.1.5:502"),
     ],
 )
-def test_one_slip_draws_one_message_on_its_line(said, old, new, cure):
+def test_one_typo_draws_one_message_on_its_line(said, old, new, cure):
     (message,) = said(old, new)
     line = SITE[: SITE.index(old)].count("\n") + 1
     assert message.startswith(f"{line}: ") and cure in message
@@ -184,7 +184,7 @@ def test_a_forgotten_plc_heading(said):
     assert "[[plc]]" in said("[[plc]]\n", "")[0]
 
 
-def test_one_slip_in_every_table_draws_one_message(said):
+def test_one_typo_in_every_table_draws_one_message(said):
     (message,) = said('type = "int16"', 'datatype = "int16"', 2)
     assert message == '12: unknown key "datatype". Use "type", as in type = "int16". The same goes for 1 more table.'
 

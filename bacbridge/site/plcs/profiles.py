@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bacbridge.config.positions import Key
-from bacbridge.config.source import BadFile, Source, likely
+from bacbridge.config.source import BadFile, Source
+from bacbridge.config.spelling import likely
 from bacbridge.memory.addresses import BadAddress, Memory
 from bacbridge.memory.profile import FOLDER, Area, Profile, read_profile, shipped, shipped_profile
 from bacbridge.protocols.registry import ADDRESSINGS, PROTOCOLS

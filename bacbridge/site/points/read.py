@@ -6,7 +6,8 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from bacbridge.config.positions import Key
-from bacbridge.config.source import Source, likely
+from bacbridge.config.source import Source
+from bacbridge.config.spelling import likely
 from bacbridge.site.device import LAST_INSTANCE, DeviceTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.block import Mapped, points_of

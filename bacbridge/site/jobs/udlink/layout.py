@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from bacbridge.config.source import likely
+from bacbridge.config.spelling import likely
 from bacbridge.site.jobs.device_address import DeviceAddress
 from bacbridge.site.jobs.udlink.spec import CHECKSUMS, Packet, Segment
 from bacbridge.site.jobs.udlink.tables import MAX_OCTETS, MAX_SEGMENTS, FieldTable

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from bacbridge.config.fields import socket_of
 from bacbridge.config.positions import Key
-from bacbridge.config.source import Source, likely
+from bacbridge.config.source import Source
+from bacbridge.config.spelling import likely
 from bacbridge.site.jobs.addresses import AddressReader
 from bacbridge.site.jobs.control import ControlBlock
 from bacbridge.site.jobs.device_address import DeviceAddress
