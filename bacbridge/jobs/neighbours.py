@@ -29,7 +29,7 @@ class RowGroup:
         return set[str]().union(*(row.uses for row in self.rows))
 
 
-class Request(NamedTuple):
+class Transfer(NamedTuple):
     """One read or write, for `rows` of the addresses that were planned, by their indexes."""
 
     address: DeviceAddress
@@ -53,11 +53,11 @@ def group_rows(rows: Iterable[RowSpec], plcs: Plcs) -> list[RowGroup]:
     return [RowGroup(tuple(group)) for group in groups]
 
 
-def plan_reads(addresses: Sequence[DeviceAddress], plcs: Plcs) -> list[Request]:
+def plan_reads(addresses: Sequence[DeviceAddress], plcs: Plcs) -> list[Transfer]:
     return _plan(addresses, plcs, _read_together)
 
 
-def plan_writes(addresses: Sequence[DeviceAddress], plcs: Plcs) -> list[Request]:
+def plan_writes(addresses: Sequence[DeviceAddress], plcs: Plcs) -> list[Transfer]:
     return _plan(addresses, plcs, _write_together)
 
 
@@ -80,15 +80,15 @@ def _belongs(row: RowSpec, group: list[RowSpec], plcs: Plcs) -> bool:
     return len(reads) == 1 or len(writes) == 1
 
 
-def _plan(addresses: Sequence[DeviceAddress], plcs: Plcs, combine: Combine) -> list[Request]:
-    requests: list[Request] = []
+def _plan(addresses: Sequence[DeviceAddress], plcs: Plcs, combine: Combine) -> list[Transfer]:
+    requests: list[Transfer] = []
     for index, address in enumerate(addresses):
         last, plc = requests[-1] if requests else None, plcs.get(address.device)
         same_device = last and last.address.device == address.device
         if last and plc and same_device and (both := combine(plc, last.address.location, address.location)):
-            requests[-1] = Request(address._replace(location=both), range(last.rows.start, index + 1))
+            requests[-1] = Transfer(address._replace(location=both), range(last.rows.start, index + 1))
         else:
-            requests.append(Request(address, range(index, index + 1)))
+            requests.append(Transfer(address, range(index, index + 1)))
     return requests
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from bacbridge.memory.location import ONLINE, Location
 from bacbridge.plc.line.timing import least_time
-from bacbridge.plc.scheduling.scheduler import DEAD_SHARE
+from bacbridge.plc.scheduling.backoff import DEAD_SHARE
+from bacbridge.plc.scheduling.scheduler import JOB_SHARE
 from bacbridge.plc.station.command_watch import polled_location
 from bacbridge.plc.station.planner import Block, Watch, pieces, plan
 from bacbridge.plc.station.polls import default_max_age
@@ -21,18 +22,22 @@ from bacbridge.site.plcs.spec import ANSWER_TIME, PlcSpec
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.slave import THINKING
 
-JOB_SHARE = 0.5  # of a line that polls would fill too
+DELAY_MARGIN = 1.1  # for the devices' own delays, in a suggested `poll`
 
 
-class Request(NamedTuple):
+class PollForecast(NamedTuple):
+    """One poll, and how long it holds the line."""
+
     block: Block
     seconds: float
 
 
 @dataclass(frozen=True)
 class StationForecast:
+    """What one station will ask of its line."""
+
     plc: PlcSpec
-    requests: list[Request]
+    requests: list[PollForecast]
     write_seconds: float  # of its longest write; 0 if it has none
     routine_load: float  # the share of the line that its refreshes, and the checks of `bms_alive`, take
     beat_seconds: float  # of one heartbeat; 0 if it has none
@@ -44,6 +49,8 @@ class StationForecast:
 
 @dataclass(frozen=True)
 class LineForecast:
+    """What its stations and the jobs will ask of one line. A *load* is a share of the line's time."""
+
     port: str
     stations: list[StationForecast]
     job_load: float
@@ -54,6 +61,7 @@ class LineForecast:
 
     @cached_property
     def other_load(self) -> float:
+        """The load of all that is not a poll."""
         return self._routine_load + self._beat_seconds / BEAT
 
     @property
@@ -61,11 +69,18 @@ class LineForecast:
         """How often each station gets its heartbeat, if each reply takes THINKING. None if the line has none."""
         if not self._beat_seconds:
             return None
-        requests = [request for station in self.stations for request in station.requests]
-        polls = self.load + sum(THINKING / request.block.period for request in requests)
-        share = max(JOB_SHARE, 1 - polls)
-        left = max(share - self._routine_load, share / 2)  # where the rest wants more, they go in turns
-        return max(BEAT, self._beat_seconds / left)
+        poll_load = self.load + sum(THINKING / poll.block.period for poll in self._polls)
+        job_share = max(JOB_SHARE, 1 - poll_load)
+        beat_share = max(job_share - self._routine_load, job_share / 2)  # where the rest wants more, they go in turns
+        return max(BEAT, self._beat_seconds / beat_share)
+
+    @cached_property
+    def _polls(self) -> list[PollForecast]:
+        return [poll for station in self.stations for poll in station.requests]
+
+    @property
+    def _left_to_polls(self) -> float:
+        return 1 - min(self.other_load, JOB_SHARE)
 
     @property
     def _routine_load(self) -> float:
@@ -78,24 +93,27 @@ class LineForecast:
     @cached_property
     def stretch(self) -> float:
         """How many times longer than asked the periods will be."""
-        return max(1.0, self.load / (1 - min(self.other_load, JOB_SHARE)))
+        return max(1.0, self.load / self._left_to_polls)
 
     @cached_property
     def _longest_poll(self) -> float:
-        return max((request.seconds for station in self.stations for request in station.requests), default=0.0)
+        return max((poll.seconds for poll in self._polls), default=0.0)
 
     def fitting_poll(self) -> float:
         """The shortest round `poll` for all the points that leaves room for dead stations and the devices' delays."""
-        scan = sum(request.seconds for station in self.stations for request in station.requests)
-        least = scan / (1 - min(self.other_load, JOB_SHARE)) / (1 - DEAD_SHARE) * 1.1
+        one_round = sum(poll.seconds for poll in self._polls)
+        least = one_round / self._left_to_polls / (1 - DEAD_SHARE) * DELAY_MARGIN
         step = 1 if least > 1 else 0.1
         return round(math.ceil(least / step) * step, 1)
 
     def least_max_age(self) -> float:
-        """Of any point on the line."""
-        watches = ((s.plc, w) for s in self.stations for request in s.requests for w in request.block.watches)
-        ages = (watch.max_age or plc.max_age or default_max_age(watch.period * self.stretch) for plc, watch in watches)
-        return min(ages, default=math.inf)
+        """The soonest that any point on the line goes stale."""
+        least = math.inf
+        for station in self.stations:
+            for poll in station.requests:
+                default = station.plc.max_age or default_max_age(poll.block.period * self.stretch)
+                least = min(least, *(watch.max_age or default for watch in poll.block.watches))
+        return least
 
     def write_timeout_for(self, station: StationForecast, delays: float) -> float:
         """What a write needs behind the line's longest poll, if its station takes `delays` times its timeout."""
@@ -103,6 +121,7 @@ class LineForecast:
 
 
 def forecast(plcs: Iterable[PlcSpec], points: Iterable[PointSpec], job_loads: dict[str, float]) -> list[LineForecast]:
+    """One for each line. `job_loads` are by port."""
     own: dict[str, list[PointSpec]] = {}
     for point in points:
         own.setdefault(point.plc, []).append(point)
@@ -119,16 +138,18 @@ def _station(plc: PlcSpec, points: list[PointSpec]) -> StationForecast:
         for point in points
         if point.location != ONLINE and not point.write_only
     ]
-    blocks = plan(protocol, watches, [span for point in points if point.write_only for span in point.location.spans])
-    requests = [Request(block, least_time(plc, block.exchanges(protocol))) for block in blocks]
+    unread = [span for point in points if point.write_only for span in point.location.spans]
+    blocks = plan(protocol, watches, unread)
+    polls = [PollForecast(block, least_time(plc, block.exchanges(protocol))) for block in blocks]
+
     written = {_kind(point.write_location): point.write_location for point in points if point.access != "read-only"}
-    longest = max((_write_time(protocol, plc, location) for location in written.values()), default=0.0)
-    routine = [(point.write_location, point.refresh) for point in points if point.refresh]
-    load = sum(_write_time(protocol, plc, location) / period for location, period in routine)
+    longest_write = max((_write_time(protocol, plc, location) for location in written.values()), default=0.0)
+
+    load = sum(_write_time(protocol, plc, point.write_location) / point.refresh for point in points if point.refresh)
     if plc.bms_alive and plc.bms_alive.readable:
-        load += _sign_time(plc, protocol.read(plc.bms_alive.spans[0])) / RECHECK
-    beat = _sign_time(plc, _write_exchanges(protocol, plc, plc.heartbeat)) if plc.heartbeat else 0.0
-    return StationForecast(plc, requests, longest, load, beat)
+        load += _life_sign_time(plc, protocol.read(plc.bms_alive.spans[0])) / RECHECK
+    beat = _life_sign_time(plc, _write_exchanges(protocol, plc, plc.heartbeat)) if plc.heartbeat else 0.0
+    return StationForecast(plc, polls, longest_write, load, beat)
 
 
 def _kind(location: Location) -> tuple[str, int, int, bool]:
@@ -136,7 +157,7 @@ def _kind(location: Location) -> tuple[str, int, int, bool]:
     return location.spans[0].space, len(location.spans), location.size, location.bit is None
 
 
-def _sign_time(plc: PlcSpec, exchanges: Iterable[Exchange]) -> float:
+def _life_sign_time(plc: PlcSpec, exchanges: Iterable[Exchange]) -> float:
     """A life sign is so short that the device's own delay is much of it."""
     return sum(exchange_time(plc, exchange, THINKING) for exchange in exchanges)
 

@@ -15,19 +15,20 @@ from bacbridge.plc.station.station import Station
 from bacbridge.site.plcs.sharing import same_port
 from bacbridge.site.plcs.spec import LineSpec, PlcSpec
 
-SITE_FRAMES, FEWEST_FRAMES = 2000, 10  # 200 lines that each kept all their frames would take 10 MB
+SITE_FRAMES = 2000  # kept by all the lines together: 200 lines that each kept their full number would take 10 MB
+FEWEST_FRAMES = 10
 LONGEST_PAUSE = 3.0  # for which a reload waits for a line, unless a write there may take longer
 
 
 class Plant:
-    """`lines` are by port and `stations` by name. `spawn` starts a task whose failure the bridge will notice."""
+    """A site's lines, by port, and its stations, by name. `spawn` starts a task whose failure the bridge will see."""
 
     def __init__(self, spawn: Spawn = asyncio.create_task) -> None:
         self.lines: dict[str, Line] = {}
         self.stations: dict[str, Station] = {}
         self.broadcasts: dict[str, Broadcast] = {}
         self._spawn = spawn
-        self._moments = itertools.count()
+        self._slots = itertools.count()
 
     @property
     def targets(self) -> dict[str, Station | Broadcast]:
@@ -37,24 +38,17 @@ class Plant:
     def load(self, plcs: Iterable[PlcSpec], other_lines: Iterable[LineSpec] = ()) -> None:
         """Take a site's PLCs. Lines and stations whose settings have not changed carry on undisturbed."""
         wanted = {plc.name: plc for plc in plcs}
-        specs = {spec.port: spec for spec in (*other_lines, *(plc.line for plc in wanted.values()))}
+        line_specs = [*other_lines, *(plc.line for plc in wanted.values())]
         kept = {name: station for name, station in self.stations.items() if station.spec == wanted.get(name)}
         for name in self.stations.keys() - kept.keys():
             self.stations[name].retire()
-        self._load_lines(specs)
-        for line in self.lines.values():
-            line.keep_frames(max(FEWEST_FRAMES, min(KEPT_FRAMES, SITE_FRAMES // len(self.lines))))
+        self._load_lines({spec.port: spec for spec in line_specs})
         longest_turns = {plc.line.port: plc.longest_turn for plc in wanted.values()}
         for port, line in self.lines.items():
-            line.scheduler.longest_turn = longest_turns.get(port, math.inf)
+            line.scheduler.preemption.longest_turn = longest_turns.get(port, math.inf)
         for name, station in kept.items():
             station.resize(wanted[name])
-        before = {station.place: station for station in self.stations.values()}
-        self.stations = {
-            name: kept.get(name) or Station(plc, self.lines[plc.line.port], self._spawn, before.get(plc.home))
-            for name, plc in wanted.items()
-            if not plc.is_broadcast
-        }
+        self._load_stations([plc for plc in wanted.values() if not plc.is_broadcast], kept)
         self._load_broadcasts([plc for plc in wanted.values() if plc.is_broadcast])
 
     def _load_lines(self, specs: dict[str, LineSpec]) -> None:
@@ -63,12 +57,26 @@ class Plant:
             if specs.get(port) != line.spec:
                 self.lines.pop(port).close()
                 closed[same_port(port)] = line
-        for port in [port for port in specs if port not in self.lines]:
-            line = self.lines[port] = Line(specs[port])
-            line.scheduler.timetable.moments = self._moments
-            if before := closed.get(same_port(port)):  # replies to its requests may still come
-                line.unanswered = before.unanswered
-                line.active_until = before.active_until
+        for port, spec in specs.items():
+            if port in self.lines:
+                continue
+            line = self.lines[port] = Line(spec)
+            line.scheduler.timetable.slots = self._slots
+            if before := closed.get(same_port(port)):
+                line.take_over(before)
+        for line in self.lines.values():
+            fair_share = SITE_FRAMES // len(self.lines)
+            line.keep_frames(max(FEWEST_FRAMES, min(KEPT_FRAMES, fair_share)))
+
+    def _load_stations(self, plcs: list[PlcSpec], kept: dict[str, Station]) -> None:
+        before = {station.place: station for station in self.stations.values()}
+        stations = {}
+        for plc in plcs:
+            if plc.name in kept:
+                stations[plc.name] = kept[plc.name]
+            else:
+                stations[plc.name] = Station(plc, self.lines[plc.line.port], self._spawn, before.get(plc.home))
+        self.stations = stations
 
     def _load_broadcasts(self, plcs: list[PlcSpec]) -> None:
         for name, broadcast in list(self.broadcasts.items()):
@@ -81,29 +89,29 @@ class Plant:
                 self.broadcasts[plc.name] = Broadcast(plc, self.lines[plc.line.port])
 
     def paused_for(self, plcs: Collection[PlcSpec]) -> contextlib.AbstractAsyncContextManager[None]:
-        """For `load`. Inside, no request is under way on a line whose PLCs change, so none is cut off."""
+        """A context in which to `load` these PLCs. No request is under way on a line that changes, so none is cut."""
         ports = {target.spec.line.port for target in self.targets.values() if target.spec not in plcs}
         return self._paused([self.lines[port] for port in ports])
 
     @contextlib.asynccontextmanager
     async def lending(self, devices: Collection[str]) -> AsyncIterator[None]:
-        """Inside, the lines on these serial ports are closed. Each opens again for its next request."""
+        """A context in which the lines on these serial ports are closed. Each opens again for its next request."""
         lines = [line for port, line in self.lines.items() if same_port(port) in devices]
         async with self._paused(lines):
             for line in lines:
-                line.let_go()
+                line.channel.let_go()
             yield
 
     @contextlib.asynccontextmanager
     async def _paused(self, lines: list[Line]) -> AsyncIterator[None]:
-        """Takes a turn on each line, behind the writes that wait for it."""
+        """Hold a turn on each line, behind the writes that wait for it. One that stays busy is done without."""
         write_times = [target.spec.write_time for target in self.targets.values() if target.line in lines]
         deadline = asyncio.get_running_loop().time() + max([LONGEST_PAUSE, *write_times])
         async with contextlib.AsyncExitStack() as turns:
 
             async def take_turn(line: Line) -> None:
                 with contextlib.suppress(NoReply):
-                    await turns.enter_async_context(line.turns.take(Urgency.WRITE, deadline))
+                    await turns.enter_async_context(line.arbiter.take(Urgency.WRITE, deadline))
 
             await asyncio.gather(*map(take_turn, lines))
             yield

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from bacbridge.errors import Cause
 from bacbridge.memory.location import Reading, Span
-from bacbridge.protocols.exchange import Dialogue, Exchange, Reply
+from bacbridge.protocols.exchange import Dialogue, Exchange, Reply, Summary
 from bacbridge.protocols.peer import Peer
 
 
@@ -30,7 +30,7 @@ class Forwarding(ABC):
     """Passes on another master's requests as they are."""
 
     @abstractmethod
-    def exchange(self, pdu: bytes, summary: str) -> Exchange:
+    def exchange(self, pdu: bytes, summary: Summary) -> Exchange:
         """Its value is the reply's PDU."""
 
     @abstractmethod
@@ -58,7 +58,6 @@ class Protocol(ABC):
         self.plc = plc
         self._describe = lru_cache(maxsize=256)(plc.memory.describe)  # the same polls are named again and again
         self.family = plc.family
-        self.silence_hint = _protocol_hint(plc)  # a further cure for a device that has never answered
 
     @property
     def sender(self) -> Hashable:
@@ -69,6 +68,21 @@ class Protocol(ABC):
     def reply_delay(self) -> float:
         """How long each request tells the device to hold its reply back."""
         return self.plc.options.reply_delay
+
+    @property
+    def silence_hint(self) -> str:
+        """A further cure for a device that has never answered, or nothing.
+
+        A socket does not show what is spoken on it, so a protocol that the site left to the profile may be wrong.
+        """
+        plc = self.plc
+        others = [name for name in plc.memory.profile.protocols if name != plc.protocol]
+        if plc.line.transport == "serial" or "protocol" in plc.given or not others:
+            return ""
+        if "modbus-tcp" in others:
+            others = ["modbus-tcp"]
+        choices = " or ".join(f'"{name}"' for name in others)
+        return f"With no `protocol` key, the bridge speaks {plc.protocol} on this socket: try protocol = {choices}."
 
     def code_text(self, code: int) -> str:
         """An error code as the manual prints it."""
@@ -94,19 +108,8 @@ class Protocol(ABC):
     def is_bits(self, span: Span) -> bool:
         return self.plc.memory.space(span.space).bits
 
-    def summary(self, verb: str, span: Span) -> str:
-        return f"{self.plc.name}: {verb} {self._describe(span)}"
-
-
-def _protocol_hint(plc: Peer) -> str:
-    """A socket does not show what is spoken on it, so a protocol that the site left to the profile may be wrong."""
-    others = [name for name in plc.memory.profile.protocols if name != plc.protocol]
-    if plc.line.transport == "serial" or "protocol" in plc.given or not others:
-        return ""
-    if "modbus-tcp" in others:
-        others = ["modbus-tcp"]
-    choices = " or ".join(f'"{name}"' for name in others)
-    return f"With no `protocol` key, the bridge speaks {plc.protocol} on this socket: try protocol = {choices}."
+    def summary(self, verb: str, span: Span) -> Summary:
+        return Summary(self.plc.name, f"{verb} {self._describe(span)}")
 
 
 def first_match(pattern: bytes, judge: Callable[[re.Match[bytes]], Reply | None]) -> Callable[[bytes], Reply | None]:

@@ -20,6 +20,16 @@ class Reply(NamedTuple):
 Finder = Callable[[bytes], Reply | None]
 
 
+class Summary(NamedTuple):
+    """What a request is, for messages and the record of frames. As text it is, for example, "ahu: read D100"."""
+
+    device: str  # empty if the action says whose it is
+    action: str
+
+    def __str__(self) -> str:
+        return f"{self.device}: {self.action}" if self.device else self.action
+
+
 @dataclass(frozen=True)
 class Exchange:
     """One request, and how to recognise its reply among whatever else is heard.
@@ -30,7 +40,7 @@ class Exchange:
 
     request: bytes
     find: Finder | None  # None if no reply is due
-    summary: str
+    summary: Summary
     reply_size: int
     shape: Hashable = None
     refusal_shape: Hashable = "refusal"

@@ -13,16 +13,18 @@ def other_station(heard: int, asked: int) -> str:
 
 
 def text_mismatch(
-    pattern: bytes, station: int, base: int, is_sound: Callable[[re.Match[bytes]], bool], unsound: str = BAD_CHECKSUM
-) -> Callable[[bytes], str | None]:
-    """For frames of text. `pattern` matches any station's reply, and its number, in `base`, as the group `station`."""
+    heard: bytes, any_reply: bytes, is_sound: Callable[[re.Match[bytes]], bool], asked: int | None, base: int
+) -> str | None:
+    """What is wrong with a frame of text, if one was heard. `asked` is None if any station was.
 
-    def mismatch(octets: bytes) -> str | None:
-        if not (match := re.search(pattern, octets, re.DOTALL)):
-            return None
-        if not is_sound(match):
-            return unsound
-        heard = int(match["station"], base)
-        return WRONG_KIND if heard == station else other_station(heard, station)
-
-    return mismatch
+    The pattern `any_reply` matches any station's reply. Its group `station` holds the number, in `base`, if it has one.
+    """
+    match = re.search(any_reply, heard, re.DOTALL)
+    if match is None:
+        return None
+    if not is_sound(match):
+        return BAD_CHECKSUM
+    if asked is None or match["station"] is None:
+        return WRONG_KIND
+    answered = int(match["station"], base)
+    return WRONG_KIND if answered == asked else other_station(answered, asked)

@@ -13,7 +13,7 @@ from bacbridge.config.source import Source
 from bacbridge.errors import BadInput, Cause
 from bacbridge.memory.addresses import BadAddress
 from bacbridge.memory.location import Span
-from bacbridge.plc.line import complaints
+from bacbridge.plc import failures
 from bacbridge.protocols.description import Description
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import PROTOCOLS, protocol_for
@@ -70,7 +70,7 @@ class Probe:
         return next(protocol_for(replace(self.setting.plc, station=self.station)).read(self.setting.span))
 
     def cause(self, code: int) -> Cause:
-        return complaints.refusal(protocol_for(self.setting.plc), self.exchange, code).cause
+        return failures.refusal(protocol_for(self.setting.plc), self.exchange, code).cause
 
 
 def likeliest_first(settings: Sequence[Setting]) -> list[Probe]:

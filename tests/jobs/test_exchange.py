@@ -87,7 +87,7 @@ async def test_no_fault_on_the_line_moves_a_value_to_another_row(tmp_path):
 async def test_a_value_that_waited_too_long_is_not_written(tmp_path):
     async with running(tmp_path, AHU, DRIVE, row("drive hr:0", "ahu D0", every=60)) as rig:
         await sleep(59)
-        async with rig.bridge.lines["/dev/plc"].turns.take(Urgency.WRITE):
+        async with rig.bridge.lines["/dev/plc"].arbiter.take(Urgency.WRITE):
             await sleep(10)
         await sleep(10)
         assert len(rig.writes("ahu", "D", 0)) == 1

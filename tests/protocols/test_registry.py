@@ -34,7 +34,8 @@ from bacbridge.protocols.exchange import Exchange, Reply
 class Toy(Protocol):
     def read(self, span):
         find = first_match(rb"=([0-9]+);", lambda match: Reply(*match.span(), Reading((int(match[1]),))))
-        return (yield Exchange(f"{self.plc.options.greeting}{span.start};".encode(), find, "read", 5))
+        request = f"{self.plc.options.greeting}{span.start};".encode()
+        return (yield Exchange(request, find, self.summary("read", span), 5))
 
     def write(self, span, values):
         raise NotImplementedError

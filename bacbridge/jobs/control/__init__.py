@@ -1,1 +1,4 @@
-"""The module's control registers, in a block of the PLC's words."""
+"""The module's control registers: a block of the PLC's words, by which its program starts jobs and sees how they fare.
+
+It may import the jobs that it controls, and what `jobs` may.
+"""

@@ -14,7 +14,9 @@ from bacbridge.errors import PortError
 LONGEST_PDU = 253
 
 
-class Request(NamedTuple):
+class ModbusRequest(NamedTuple):
+    """A request that a client has sent to the server, without its framing."""
+
     station: int
     pdu: bytes
     transaction: int = 0
@@ -33,17 +35,17 @@ class Parser:
     def __init__(self) -> None:
         self._octets = b""
 
-    def feed(self, octets: bytes) -> list[Request]:
+    def feed(self, octets: bytes) -> list[ModbusRequest]:
         raise NotImplementedError
 
-    def pause(self) -> list[Request]:
+    def pause(self) -> list[ModbusRequest]:
         return []
 
     def settling_time(self) -> float | None:
         """The silence after which what it holds can be judged. None if there is no need."""
         return None
 
-    def settle(self) -> list[Request]:
+    def settle(self) -> list[ModbusRequest]:
         return []
 
     def reset(self) -> None:
@@ -51,7 +53,7 @@ class Parser:
 
 
 class TcpParser(Parser):
-    def feed(self, octets: bytes) -> list[Request]:
+    def feed(self, octets: bytes) -> list[ModbusRequest]:
         """Raises PortError if the stream is not Modbus TCP, since there is no finding the next frame then."""
         self._octets += octets
         requests = []
@@ -61,7 +63,7 @@ class TcpParser(Parser):
                 raise PortError("it sent something other than Modbus TCP")
             if len(self._octets) < 6 + length:
                 break
-            requests.append(Request(station, self._octets[7 : 6 + length], transaction))
+            requests.append(ModbusRequest(station, self._octets[7 : 6 + length], transaction))
             self._octets = self._octets[6 + length :]
         return requests
 
@@ -72,8 +74,10 @@ class TcpParser(Parser):
 class AsciiParser(Parser):
     _FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,%d})\r\n" % (LONGEST_PDU + 2))
 
-    def feed(self, octets: bytes) -> list[Request]:
+    def feed(self, octets: bytes) -> list[ModbusRequest]:
         text = self._octets + octets
         self._octets = text[text.rfind(b"\n") + 1 :][-FramerAscii.MAX_SIZE :]
         frames = (bytes.fromhex(digits.decode()) for digits in self._FRAME.findall(text))
-        return [Request(frame[0], frame[1:-1]) for frame in frames if FramerAscii.check_LRC(frame[:-1], frame[-1])]
+        return [
+            ModbusRequest(frame[0], frame[1:-1]) for frame in frames if FramerAscii.check_LRC(frame[:-1], frame[-1])
+        ]

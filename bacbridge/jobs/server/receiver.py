@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from pymodbus.pdu import DecodePDU
 
-from bacbridge.jobs.server.frames import AsciiParser, Parser, Request, TcpParser
+from bacbridge.jobs.server.frames import AsciiParser, ModbusRequest, Parser, TcpParser
 from bacbridge.jobs.server.rtu import RtuParser
 from bacbridge.jobs.server.stalls import Stalls
 from bacbridge.protocols.modbus.framing import FRAMINGS
@@ -32,7 +32,7 @@ class Receiver:
     `gap` is the silence that ends an RTU frame.
     """
 
-    def __init__(self, spec: ServerSpec, stalls: Stalls, on_request: Callable[[Request, float], None]) -> None:
+    def __init__(self, spec: ServerSpec, stalls: Stalls, on_request: Callable[[ModbusRequest, float], None]) -> None:
         self.gap = max(3.5 * spec.line.character_time, LEAST_GAP)
         self.heard_at = asyncio.get_running_loop().time()
         self._arrived_at = self.heard_at
@@ -53,7 +53,7 @@ class Receiver:
         self._timer = loop.call_later(self.gap, self._pause)
         self._pass_on(self._parser.feed(octets))
 
-    def frame(self, request: Request, reply: bytes) -> bytes:
+    def frame(self, request: ModbusRequest, reply: bytes) -> bytes:
         return self._framer.encode(reply, request.station, request.transaction)
 
     def close(self) -> None:
@@ -70,6 +70,6 @@ class Receiver:
     def _settle(self) -> None:
         self._pass_on(self._parser.settle())
 
-    def _pass_on(self, requests: list[Request]) -> None:
+    def _pass_on(self, requests: list[ModbusRequest]) -> None:
         for request in requests:
             self._on_request(request, self._arrived_at)

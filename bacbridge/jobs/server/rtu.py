@@ -14,7 +14,7 @@ from collections.abc import Container
 
 from pymodbus.framer import FramerRTU
 
-from bacbridge.jobs.server.frames import LONGEST_PDU, Parser, Request, pdu_size
+from bacbridge.jobs.server.frames import LONGEST_PDU, ModbusRequest, Parser, pdu_size
 from bacbridge.protocols.modbus.description import BROADCAST
 from bacbridge.protocols.modbus.pdu import expected_for, reply_size
 
@@ -34,9 +34,9 @@ class RtuParser(Parser):
         super().__init__()
         self._stations = stations
         self._in_step = True  # whether the octets start where a frame ended
-        self._asked: Request | None = None  # of another station, which has not answered yet
+        self._asked: ModbusRequest | None = None  # of another station, which has not answered yet
 
-    def feed(self, octets: bytes) -> list[Request]:
+    def feed(self, octets: bytes) -> list[ModbusRequest]:
         self._octets += octets
         requests = []
         while frame := self._next_frame():
@@ -46,7 +46,7 @@ class RtuParser(Parser):
             self._in_step = False
         return requests
 
-    def pause(self) -> list[Request]:
+    def pause(self) -> list[ModbusRequest]:
         """A frame whose header does not give its length ends here, if its CRC is right."""
         for start in self._starts():
             if self._is_whole(self._octets[start:]):
@@ -60,7 +60,7 @@ class RtuParser(Parser):
             return WITHIN_A_FRAME
         return AFTER_NOISE
 
-    def settle(self) -> list[Request]:
+    def settle(self) -> list[ModbusRequest]:
         request = self._last_request()
         if request:
             self.reset()
@@ -128,15 +128,15 @@ class RtuParser(Parser):
         pdu = frame[1:-2]
         if self._is_ours(frame[0]):
             return len(pdu) >= (pdu_size(pdu) or 0)
-        if self._is_awaited(frame) and Request(frame[0], pdu) != self._asked:  # and no retry of the request
+        if self._is_awaited(frame) and ModbusRequest(frame[0], pdu) != self._asked:  # and no retry of the request
             return len(pdu) >= (reply_size(frame[1:3]) or 0)
         return True
 
-    def _take(self, start: int, end: int) -> list[Request]:
+    def _take(self, start: int, end: int) -> list[ModbusRequest]:
         """Move past a frame, and return it unless it is a reply."""
         frame = self._octets[start:end]
         self._octets = self._octets[end:]
-        request = Request(frame[0], frame[1:-2])
+        request = ModbusRequest(frame[0], frame[1:-2])
         was_awaited = self._is_awaited(frame)
         self._asked = None
         if self._is_ours(request.station):
@@ -148,7 +148,7 @@ class RtuParser(Parser):
         self._asked = request
         return [request]
 
-    def _last_request(self) -> Request | None:
+    def _last_request(self) -> ModbusRequest | None:
         """One of ours that ends where the octets do, or a stray octet before."""
         octets = self._octets
         for start in range(max(0, len(octets) - _LONGEST_FRAME - 1), len(octets) - _ENVELOPE):
@@ -159,7 +159,7 @@ class RtuParser(Parser):
             if size is not None and len(frame) == size + _ENVELOPE + 1 and frame[-1] in _STRAY:
                 frame = frame[:-1]
             if size in (None, len(frame) - _ENVELOPE) and _is_sound(frame):
-                return Request(frame[0], frame[1:-2])
+                return ModbusRequest(frame[0], frame[1:-2])
         return None
 
 

@@ -8,7 +8,7 @@ from bacbridge.errors import PortError
 from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.job import Fault, Job, JobState, Spawn, state_of
 from bacbridge.jobs.server.echo import Echo
-from bacbridge.jobs.server.frames import Request
+from bacbridge.jobs.server.frames import ModbusRequest
 from bacbridge.jobs.server.receiver import Receiver
 from bacbridge.jobs.server.stalls import Stalls
 from bacbridge.jobs.server.unit import Unit, Waiting
@@ -83,7 +83,7 @@ class SerialServer(Job):
             self._heard += len(octets)
             self._receiver.hear(octets)
 
-    def _take(self, request: Request, arrived: float) -> None:
+    def _take(self, request: ModbusRequest, arrived: float) -> None:
         self._heard += STRAY_OCTETS + 1  # so that of two requests that arrive together, only the last is answered
         client = self._client
         if request.station == BROADCAST:
@@ -97,7 +97,7 @@ class SerialServer(Job):
             else:
                 self._queue.put_nowait((waiting, self._heard))
 
-    def _addressed_by(self, request: Request) -> list[Unit]:
+    def _addressed_by(self, request: ModbusRequest) -> list[Unit]:
         if request.station == BROADCAST and written_by(request.pdu):
             return list(self._units.values())
         if request.station in self._units and request.pdu[0] < 0x80:

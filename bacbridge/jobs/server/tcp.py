@@ -9,7 +9,7 @@ from bacbridge.config.fields import socket_of
 from bacbridge.errors import PortError
 from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.job import Fault, Job, JobState, Spawn, state_of
-from bacbridge.jobs.server.frames import Request
+from bacbridge.jobs.server.frames import ModbusRequest
 from bacbridge.jobs.server.receiver import Receiver
 from bacbridge.jobs.server.stalls import Stalls
 from bacbridge.jobs.server.unit import BUSY, NO_PATH, Unit, Waiting, exception
@@ -151,7 +151,7 @@ class _Client(asyncio.BufferedProtocol):
         self.transport.pause_reading()
         self._queue.put_nowait(None)
 
-    def _take(self, request: Request, arrived: float) -> None:
+    def _take(self, request: ModbusRequest, arrived: float) -> None:
         now = asyncio.get_running_loop().time()
         self.keeps_place_until = now + IDLE_TIME
         if self._is_broadcast(request):
@@ -167,10 +167,10 @@ class _Client(asyncio.BufferedProtocol):
         else:
             self._queue_for(unit, request, self.name, arrived)
 
-    def _is_broadcast(self, request: Request) -> bool:
+    def _is_broadcast(self, request: ModbusRequest) -> bool:
         return request.station == PROTOCOLS[self._server.spec.protocol].broadcast
 
-    def _queue_for(self, unit: Unit, request: Request, client: str, arrived: float) -> None:
+    def _queue_for(self, unit: Unit, request: ModbusRequest, client: str, arrived: float) -> None:
         waiting = unit.admit(request, client, arrived)
         if waiting is None:
             if self._numbered:  # otherwise it could pass for the reply to the client's next request
@@ -190,6 +190,6 @@ class _Client(asyncio.BufferedProtocol):
         self._server.clients.discard(self)
         self.transport.close()
 
-    def _reply(self, request: Request, pdu: bytes) -> None:
+    def _reply(self, request: ModbusRequest, pdu: bytes) -> None:
         if not self.transport.is_closing() and not self._is_broadcast(request):
             self.transport.write(self._receiver.frame(request, pdu))

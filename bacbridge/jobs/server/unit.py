@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
 from bacbridge.jobs.devices import Devices, deadline_for, forward
-from bacbridge.jobs.server.frames import Request, pdu_size
+from bacbridge.jobs.server.frames import ModbusRequest, pdu_size
 from bacbridge.jobs.writes import brief
 from bacbridge.memory.location import Location, Span
 from bacbridge.protocols.base import pack_bits
@@ -51,7 +51,7 @@ class Unit:
         """For a request that is read now."""
         return deadline_for(self._devices.station(self.spec.device)) - unread_for
 
-    def admit(self, request: Request, client: str, arrived: float) -> "Waiting | None":
+    def admit(self, request: ModbusRequest, client: str, arrived: float) -> "Waiting | None":
         """None for a request that lay unread for so long that its client may have given up."""
         unread_for = asyncio.get_running_loop().time() - arrived
         if unread_for > LONGEST_UNREAD:
@@ -121,7 +121,7 @@ class Unit:
 class Waiting(NamedTuple):
     """A request that a unit has admitted."""
 
-    request: Request
+    request: ModbusRequest
     unit: Unit
     client: str
     deadline: float

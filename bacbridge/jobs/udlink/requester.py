@@ -9,11 +9,12 @@ from bacbridge.errors import NoReply
 from bacbridge.jobs.job import acquire
 from bacbridge.jobs.udlink.octets import Values
 from bacbridge.jobs.udlink.reader import Reader, ReplyError
-from bacbridge.plc.line.adaptive_timeout import PATIENT, USUAL_WAIT, Patience
-from bacbridge.plc.line.line import Line, Outcome
+from bacbridge.plc.line.adaptive_timeout import DECAY, LIKELY_MARGIN, USUAL_WAIT, ReplyWait
+from bacbridge.plc.line.in_flight import Outcome
+from bacbridge.plc.line.line import Line
 from bacbridge.plc.line.unasked import overhear
 from bacbridge.plc.scheduling.task import Urgency
-from bacbridge.protocols.exchange import Exchange
+from bacbridge.protocols.exchange import Exchange, Summary
 from bacbridge.protocols.timing import LEAST_GAP
 from bacbridge.site.jobs.udlink.spec import CommandSpec, LinkSpec
 
@@ -70,7 +71,7 @@ class Requester:
         exchange = Exchange(
             request,
             reader.find if reader else None,
-            what,
+            Summary("", what),
             reader.longest if reader else 0,
             writes=writes,
             one_reply=False,
@@ -79,12 +80,12 @@ class Requester:
             await acquire(late.lock, deadline, f"{self._link.name} had to wait too long for another device")
             turn.callback(late.lock.release)
             waited = await self._wait_for_late_reply((command, request), deadline)
-            await turn.enter_async_context(line.turns.take(Urgency.WRITE if deadline else Urgency.JOB, deadline))
+            await turn.enter_async_context(line.arbiter.take(Urgency.WRITE if deadline else Urgency.JOB, deadline))
             await line.ready(exchange, self._gap if request else 0.0, deadline)
             if waited and not request:  # drop the late reply, which the line keeps for a listener
-                await overhear(line, Exchange(b"", lambda _: None, what, 0), b"", loop.time())
+                await overhear(line, lambda _: None, b"", loop.time())
             began = loop.time()
-            due = min(began + line.wire_time(exchange) + command.timeout, deadline or math.inf)
+            due = min(began + line.channel.wire_time(exchange) + command.timeout, deadline or math.inf)
             one_was_late = began < late.until
             if reader and (request or self._reply_expected):
                 late.answers = command, request
@@ -92,13 +93,14 @@ class Requester:
             reply_expected, self._reply_expected = self._reply_expected or bool(request), False
             if request:
                 self._last_sent = request
-                outcome = await line.exchange(exchange, command.timeout, deadline, self._patience(deadline))
+                outcome = await line.exchange(exchange, self._reply_wait(command.timeout, deadline), deadline)
             else:
-                outcome = await overhear(line, exchange, self._last_sent, due)
+                assert reader is not None
+                outcome = await overhear(line, reader.find, self._last_sent, due)
             if reader:
                 self._answering = outcome.match is not None
             if outcome.match:
-                self._slowest = max(loop.time() - began, 0.9 * self._slowest)
+                self._slowest = max(loop.time() - began, DECAY * self._slowest)
             values = self._judge(exchange, reader, outcome, due - began) if reader else {}
             self._reply_expected = reply_expected
             if not one_was_late:
@@ -107,11 +109,12 @@ class Requester:
                 late.answers = None  # that may have been the late one. Pause once, or each repeat would be in doubt
             return values
 
-    def _patience(self, deadline: float | None) -> Patience:
+    def _reply_wait(self, timeout: float, deadline: float | None) -> ReplyWait:
         """A silence gives way to another station's write, unless somebody's write to a live device is at stake."""
         if deadline and self._answering:
-            return PATIENT
-        return Patience(max(2 * self._slowest, USUAL_WAIT), True, least=self._slowest if self._answering else 0.0)
+            return ReplyWait(timeout)
+        likely = max(LIKELY_MARGIN * self._slowest, USUAL_WAIT)
+        return ReplyWait(timeout, likely, preemptible=True, floor=self._slowest if self._answering else 0.0)
 
     async def _wait_for_late_reply(self, asked: tuple[CommandSpec, bytes], deadline: float | None) -> bool:
         """A reply does not name its request, so only a repeat may follow a command that is still unanswered."""

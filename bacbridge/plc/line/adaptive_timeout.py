@@ -1,4 +1,9 @@
-"""How quickly a station answers, and so how long it is waited for. No I/O, no clock."""
+"""How quickly a station answers, and so how long it is waited for. No I/O, no clock.
+
+A site's `timeout` is the longest that a reply may take, and is often set far above what replies really take. Were it
+always waited out, one dead station with a timeout of 10 s would make every write on its line fail. So each station's
+replies are timed, and a silence that has lasted well beyond them may be ended early, if somebody needs the line.
+"""
 
 import math
 from collections import deque
@@ -6,51 +11,72 @@ from typing import NamedTuple
 
 from bacbridge.plc.scheduling.health import Health, Phase
 
-BRIEF_WAIT, USUAL_WAIT = 0.25, 0.5  # what a wait that is cut short still allows, if the station was never slower
+USUAL_WAIT = 0.5  # the least that a station is given before it can be preempted
+BRIEF_WAIT = 0.25  # the same for an offline station, or a brief probe
+LIKELY_MARGIN = 2  # a reply is likely within this many times the slowest of late
+FLOOR_MARGIN = 1.5  # the same where an MS/TP slave's write is waiting, and time is short
+DECAY = 0.9  # of the slowest reply's time, with each quicker reply
+KEPT_DELAYS = 8
 
 
-class Patience(NamedTuple):
-    """How long a silence may last after a request, where that is less than its timeout."""
+class ReplyWait(NamedTuple):
+    """How long to wait for one reply, in seconds from the end of its request. By default, the whole timeout."""
 
-    usual: float = math.inf  # a reply is likely by then, so until then nobody else may talk
-    gives_way: bool = False  # after that, to whoever the scheduler says cannot wait
-    most: float = math.inf
-    least: float = 0.0  # the station has been this slow, so not even an MS/TP slave's write cuts it shorter
-    droppable: bool = False  # it is a read, so a doubtful reply can be dropped for such a write, and asked for again
-    confirms: bool = False  # it is a write or its echo check, whose reply gives no value
-
-
-PATIENT = Patience()
+    timeout: float  # beyond the reply's own time on the wire
+    likely: float = math.inf  # a reply is likely by then, so until then nobody else may talk
+    preemptible: bool = False  # after that, the wait ends when somebody else needs the line
+    limit: float = math.inf  # a silence ends then in any case, though a reply that has begun is heard out
+    floor: float = 0.0  # the station has been this slow, so not even an MS/TP slave's write cuts it shorter
 
 
-class Pace:
-    """`reply_delay` is how long each request tells the station to wait. `local` is false behind a socket."""
+class AdaptiveTimeout:
+    """The times of one station's recent replies, and the waits that follow from them.
+
+    `reply_delay` is how long each request tells the station to hold its reply back. `local` is false behind a socket.
+    """
 
     def __init__(self, health: Health, timeout: float, reply_delay: float, local: bool) -> None:
-        self._health, self._timeout, self._reply_delay, self._local = health, timeout, reply_delay, local
-        self._slowest = 0.0  # of its recent replies
-        self._delays: deque[float] = deque(maxlen=8)  # beyond the time on the wire
+        self._health = health
+        self._timeout = timeout
+        self._reply_delay = reply_delay
+        self._local = local
+        self._slowest = 0.0  # of its recent exchanges, from end to end
+        self._delays: deque[float] = deque(maxlen=KEPT_DELAYS)  # beyond the time on the wire
 
     def answered(self, seconds: float, wire_time: float, refused: bool) -> None:
-        self._slowest = max(seconds, 0.9 * self._slowest)
-        if not refused:
+        self._slowest = max(seconds, DECAY * self._slowest)
+        if not refused:  # a refusal is shorter than `wire_time` allows for
             self._delays.append(seconds - wire_time)
 
     @property
     def least_delay(self) -> float:
         """What even its quickest recent reply took. One reply proves nothing: the first is often slow."""
-        return max(0.0, min(self._delays)) if len(self._delays) > 1 else 0.0
+        if len(self._delays) < 2:
+            return 0.0
+        return max(0.0, min(self._delays))
 
-    def patience(self, writes: bool, brief: bool, lateness: float) -> Patience:
-        """`lateness` is how long its last reply took, if that came when it was no longer being waited for."""
-        health, likely = self._health, 2 * max(self._slowest, lateness) + self._reply_delay
-        if health.phase is not Phase.OFFLINE and not brief:
-            # A write that gave way might be reported as failed although it was confirmed.
-            gives_way = not (writes and health.state == "answering")
-            least = 1.5 * max(lateness, self._reply_delay, *self._delays)
-            return Patience(max(likely, USUAL_WAIT), gives_way, least=least)
-        # However slow it was while it lived, only a new sign of life keeps the others waiting.
-        usual = max(likely if lateness else min(likely, USUAL_WAIT), BRIEF_WAIT)
-        # On a local port a reply is heard as it starts, so its length need not be allowed for.
-        most = max(likely, BRIEF_WAIT if brief else self._timeout if self._local else math.inf)
-        return Patience(usual, True, most, least=1.5 * lateness)
+    def wait(self, lateness: float, *, awaited_write: bool, brief: bool) -> ReplyWait:
+        """The wait for its next reply. An `awaited_write` is one whose outcome somebody will be told.
+
+        `lateness` is how long its last reply took, if that came after it had been given up, and otherwise 0.
+        """
+        likely = LIKELY_MARGIN * max(self._slowest, lateness) + self._reply_delay
+        if brief or self._health.phase is Phase.OFFLINE:
+            return self._short_wait(likely, lateness, brief)
+        # A write that gave way might be reported as failed although it was confirmed.
+        preemptible = not (awaited_write and self._health.state == "answering")
+        floor = FLOOR_MARGIN * max(lateness, self._reply_delay, *self._delays)
+        return ReplyWait(self._timeout, max(likely, USUAL_WAIT), preemptible, floor=floor)
+
+    def _short_wait(self, likely: float, lateness: float, brief: bool) -> ReplyWait:
+        """For a station that is probably not there."""
+        if brief:
+            limit = max(likely, BRIEF_WAIT)
+        elif self._local:  # a reply is heard as it starts, so its length need not be allowed for
+            limit = max(likely, self._timeout)
+        else:
+            limit = math.inf
+        if not lateness:  # however slow it was while it lived, only a new sign of life keeps the others waiting
+            likely = min(likely, USUAL_WAIT)
+        floor = FLOOR_MARGIN * lateness
+        return ReplyWait(self._timeout, max(likely, BRIEF_WAIT), preemptible=True, limit=limit, floor=floor)

@@ -8,8 +8,8 @@ from typing import Any
 
 from bacbridge.config.fields import Endpoint
 
-Address = tuple[socket.AddressFamily, Any]
-Outcome = list[Address] | OSError
+SocketAddress = tuple[socket.AddressFamily, Any]
+LookupResult = list[SocketAddress] | OSError
 
 
 class Lookups:
@@ -23,14 +23,14 @@ class Lookups:
         self._threads = 0
         self._lock = threading.Lock()
         self._waiting: deque[Endpoint] = deque()
-        self._unfinished: dict[str, Future[Outcome]] = {}  # by host
+        self._unfinished: dict[str, Future[LookupResult]] = {}  # by host
 
-    def start(self, endpoint: Endpoint) -> Future[Outcome]:
-        """The addresses in the outcome hold the port number of whoever asked first."""
+    def start(self, endpoint: Endpoint) -> Future[LookupResult]:
+        """Begin a lookup, or join one. The addresses in its result hold the port number of whoever asked first."""
         with self._lock:
             if endpoint.host in self._unfinished:
                 return self._unfinished[endpoint.host]
-            lookup: Future[Outcome] = Future()
+            lookup: Future[LookupResult] = Future()
             self._add_thread()
             if self._threads:
                 self._unfinished[endpoint.host] = lookup
@@ -56,6 +56,7 @@ class Lookups:
             lookup.set_result(outcome)
 
     def _next(self) -> Endpoint | None:
+        """The next name for a thread. With none, the thread is counted as ended."""
         with self._lock:
             if self._waiting:
                 return self._waiting.popleft()
@@ -63,7 +64,7 @@ class Lookups:
             return None
 
 
-def _look_up(endpoint: Endpoint) -> Outcome:
+def _look_up(endpoint: Endpoint) -> LookupResult:
     try:
         found = socket.getaddrinfo(*endpoint, type=socket.SOCK_STREAM)
     except OSError as error:

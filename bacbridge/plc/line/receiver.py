@@ -4,30 +4,38 @@ import asyncio
 from collections.abc import Callable
 
 KEPT_OCTETS = 4096
+STRAY_OCTETS = 2  # what an RS-485 driver switching on can put before a reply; more may be a damaged frame
 
 
-class Receiver:
-    """`record` is given the octets that are taken, and what they were."""
+def without_echo(heard: bytes, request: bytes) -> bytes:
+    return heard.replace(request, b"", 1)
+
+
+class ReceiveBuffer:
+    """The octets that have arrived, and a way to wait for more. `record` is given those taken, and what they were."""
 
     def __init__(self, record: Callable[[bytes, str], None]) -> None:
         self.octets = b""
-        self.first_at = self.last_at = 0.0  # when the first and the last of them arrived
+        self.first_at = 0.0  # when the first of them arrived
+        self.last_at = 0.0
         self._record = record
         self._arrival: asyncio.Future[None] | None = None
 
     def add(self, octets: bytes, now: float) -> None:
         if not self.octets:
             self.first_at = now
-        self.octets, self.last_at = (self.octets + octets)[-KEPT_OCTETS:], now
+        self.last_at = now
+        self.octets = (self.octets + octets)[-KEPT_OCTETS:]
 
-    def take(self, summary: str, count: int = KEPT_OCTETS) -> bytes:
-        taken, self.octets = self.octets[:count], self.octets[count:]
+    def take(self, verdict: str, count: int = KEPT_OCTETS) -> bytes:
+        taken = self.octets[:count]
+        self.octets = self.octets[count:]
         if taken:
-            self._record(taken, summary)
+            self._record(taken, verdict)
         return taken
 
     async def wait(self, until: float) -> None:
-        """Until then, or until `wake`."""
+        """Wait until then, or until `wake`."""
         loop = asyncio.get_running_loop()
         self._arrival = loop.create_future()
         timer = loop.call_at(until, self.wake)

@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 import ipaddress
+import math
 import socket
 
 from bacbridge.config.fields import Endpoint
-from bacbridge.plc.line.lookups import Address, Lookups, Outcome
+from bacbridge.plc.line.lookups import LookupResult, Lookups, SocketAddress
 
 KEPT = 60.0  # after this long the addresses are looked up again, and used meanwhile
 
@@ -21,28 +22,32 @@ class Resolver:
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._endpoint = endpoint
-        self._lookup: asyncio.Future[Outcome] | None = None
+        self._lookup: asyncio.Future[LookupResult] | None = None
         self._queue = _LOOKUPS
-        self._found: list[Address] = []
+        self._found: list[SocketAddress] = []
         self._good_until = 0.0
         self._failures = 0
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError):  # a host that is given by its address is never looked up
             family = socket.AF_INET if ipaddress.ip_address(endpoint.host).version == 4 else socket.AF_INET6
             self._found = [(family, tuple(endpoint))]
-            self._good_until = float("inf")
+            self._good_until = math.inf
 
     @property
     def pending(self) -> bool:
+        """Whether no address is known yet."""
         return not self._found
 
-    def doubt(self) -> None:
+    def connecting_failed(self) -> None:
         """The host did not answer, so it may have moved, or its first address may be one that swallows packets."""
         self._failures += 1
-        if self._good_until != float("inf"):
+        if self._good_until != math.inf:
             self._good_until = 0.0
 
-    async def addresses(self) -> list[Address]:
-        """Raises OSError. It may be cancelled, and called again for the same lookup's result."""
+    async def addresses(self) -> list[SocketAddress]:
+        """The addresses in the order in which to try them. Raises OSError.
+
+        It may be cancelled, and called again for the same lookup's result.
+        """
         if self._lookup is None and asyncio.get_running_loop().time() >= self._good_until:
             self._lookup = asyncio.wrap_future(self._queue.start(self._endpoint))
             self._lookup.add_done_callback(self._finish)
@@ -53,7 +58,7 @@ class Resolver:
         first = self._failures % max(1, len(self._found))
         return self._found[first:] + self._found[:first]
 
-    def _finish(self, lookup: asyncio.Future[Outcome]) -> None:
+    def _finish(self, lookup: asyncio.Future[LookupResult]) -> None:
         self._lookup = None
         outcome = lookup.result()
         if isinstance(outcome, OSError):

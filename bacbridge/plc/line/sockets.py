@@ -1,4 +1,15 @@
-"""What a socket's history says about the other end. No I/O, no clock."""
+"""What a socket's history says about the other end. No I/O, no clock.
+
+A device that closes its connection may have restarted, and then has its commands restored. But many servers close by
+habit, and must not be taken for restarting each time. Two habits are recognised:
+
+    by count    it closes straight after each reply, or after every so many
+    when idle   it closes when it has not been asked anything for a certain time
+
+Two restarts can look alike by chance, so a habit must have shown itself before a closing is put down to it.
+
+The opposite fault is a *half-open* connection: the other end has gone without a word, and only silence shows it.
+"""
 
 import math
 from collections import deque
@@ -11,40 +22,52 @@ YOUNG_MUTE_TIME = 6.0  # likewise before its first reply, since some devices ign
 
 
 class SocketWatch:
-    """Some servers close after every reply, after every so many, or when idle. Any other closing may be a restart."""
+    """The history of one line's connections."""
 
     def __init__(self) -> None:
         self.replies = 0  # on this connection
-        self._alive_at = 0.0
-        self._silences = 0
+        self._alive_at = 0.0  # when it last answered, or became usable
+        self._silences = 0  # since then
         self._longest_pause = 0.0  # that this connection has outlived
-        self._closed_after: deque[int | None] = deque([None] * 3, maxlen=3)  # replies, where it closed promptly
+        # How many replies each of the last connections gave. None if it did not close promptly after the last.
+        self._closed_after: deque[int | None] = deque([None] * 3, maxlen=3)
         self._idle_limit = math.inf  # after which it closed last time
 
     def opened(self, usable_at: float) -> None:
-        self.replies, self._silences, self._alive_at, self._longest_pause = 0, 0, usable_at, 0.0
+        self.replies = 0
+        self._silences = 0
+        self._alive_at = usable_at
+        self._longest_pause = 0.0
 
     def answered(self, now: float) -> None:
+        self.replies += 1
+        self._silences = 0
         self._longest_pause = max(self._longest_pause, now - self._alive_at)
-        self.replies, self._silences, self._alive_at = self.replies + 1, 0, now
+        self._alive_at = now
 
     def closes_by(self) -> float:
-        """A request that was sent just before a closing would be lost."""
-        return self._alive_at + CLOSING_TIME if self.replies == self._closed_after[-1] else -math.inf
+        """Until when the server may be about to close by count. A request that was sent before then would be lost."""
+        if self.replies == self._closed_after[-1]:
+            return self._alive_at + CLOSING_TIME
+        return -math.inf
 
     def closed_as_usual(self, now: float) -> bool:
-        """Call when the other end has closed. Two restarts can look alike by chance, so a habit needs more."""
+        """Note that the other end has closed. Returns whether that is its habit."""
         idle = now - self._alive_at
-        prompt = self.replies > 0 and idle < PROMPT_CLOSING
-        self._closed_after.append(self.replies if prompt else None)
-        by_count = prompt and set(list(self._closed_after)[self.replies == 1 :]) == {self.replies}
-        when_idle = not prompt and self.replies > 0 and idle > self._longest_pause
-        same = when_idle and abs(idle - self._idle_limit) < SAME_IDLE_TIME * idle
-        self._idle_limit = idle if when_idle else math.inf
-        return by_count or same
+        idle_limit_before = self._idle_limit
+        self._idle_limit = math.inf
+        if self.replies and idle < PROMPT_CLOSING:
+            self._closed_after.append(self.replies)
+            in_a_row = 2 if self.replies == 1 else 3  # closing after each reply is the commonest habit
+            return all(count == self.replies for count in list(self._closed_after)[-in_a_row:])
+        self._closed_after.append(None)
+        if self.replies and idle > self._longest_pause:
+            self._idle_limit = idle
+            return abs(idle - idle_limit_before) < SAME_IDLE_TIME * idle
+        return False
 
     def seems_half_open(self, asked_at: float) -> bool:
-        """Call when a request that should have been answered has drawn nothing at all."""
+        """Note that a request which should have been answered has drawn nothing. Returns whether to connect afresh."""
         self._silences += 1
-        mute_for = asked_at - self._alive_at
-        return self._silences >= 2 and mute_for >= (MUTE_TIME if self.replies else YOUNG_MUTE_TIME)
+        allowed = MUTE_TIME if self.replies else YOUNG_MUTE_TIME
+        return self._silences >= 2 and asked_at - self._alive_at >= allowed

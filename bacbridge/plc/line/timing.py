@@ -1,4 +1,4 @@
-"""How long requests take on a line."""
+"""How long requests take on a line. No I/O."""
 
 from collections.abc import Iterable
 
@@ -11,9 +11,9 @@ BUSY_PAUSE = 0.1  # before a station that is busy is asked again
 
 def least_time(plc: PlcSpec, exchanges: Iterable[Exchange]) -> float:
     """Time on the wire and the required gaps, for a device that answers at once."""
+    return sum(exchange_time(plc, exchange, _listening_on(plc, exchange)) for exchange in exchanges)
 
-    def each(exchange: Exchange) -> float:
-        ruling_out = SECOND_REPLY * (exchange.writes and plc.line.serial)  # a copy or an echo
-        return exchange_time(plc, exchange, ruling_out)
 
-    return sum(map(each, exchanges))
+def _listening_on(plc: PlcSpec, exchange: Exchange) -> float:
+    """A confirmation on a serial line may have to be told from a copy or an echo."""
+    return SECOND_REPLY if exchange.writes and plc.line.serial else 0.0

@@ -6,53 +6,24 @@ import math
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
-from bacbridge.plc.line.complaints import Unsent
+from bacbridge.plc.failures import LineBusy
 from bacbridge.plc.scheduling.health import Health, Phase
 from bacbridge.plc.scheduling.scheduler import Scheduler
 from bacbridge.plc.scheduling.task import Task, Urgency
 
 
-class LineBusy(Unsent):
-    def __init__(self) -> None:
-        super().__init__("the line was busy for too long")
+class Arbiter:
+    """Grants a line to one task at a time, in the order that the scheduler chooses.
 
+    Most users call `take`. A poller adds its tasks to the scheduler itself, and calls `wake` and `release`.
+    `alert_holder` makes the task that has the line consider again whether to give way.
+    """
 
-class Turns:
-    """After changing `scheduler`, `wake`. `nudge` has the line's user ask it again whether to give way."""
-
-    def __init__(self, scheduler: Scheduler, nudge: Callable[[], None]) -> None:
-        self.scheduler, self._nudge = scheduler, nudge
-        self._busy = False
+    def __init__(self, scheduler: Scheduler, alert_holder: Callable[[], None]) -> None:
+        self._scheduler = scheduler
+        self._alert_holder = alert_holder
         self._extension: asyncio.Future[Any] | None = None
         self._timer: asyncio.Handle | None = None
-
-    def wake(self) -> None:
-        if self._busy:
-            self._nudge()
-            return
-        if self._timer:
-            self._timer.cancel()
-        self._timer = asyncio.get_running_loop().call_soon(self._advance)
-
-    def release(self, _: object = None) -> None:
-        """End the turn of the task that was started."""
-        extension, self._extension = self._extension, None
-        if extension and not extension.done():
-            extension.add_done_callback(self.release)
-            return
-        self._busy = False
-        self.scheduler.finished(asyncio.get_running_loop().time())
-        self._advance()
-
-    def extend(self, until: asyncio.Future[Any]) -> None:
-        """Keep the line, even if the present turn is released, while a reply is still being waited for."""
-        self._extension = until
-
-    async def catch_up(self) -> None:
-        """Wait for such a reply, before the next request of the same turn."""
-        if self._extension:
-            await asyncio.wait([self._extension])
-            self._extension = None
 
     @contextlib.asynccontextmanager
     async def take(
@@ -64,11 +35,10 @@ class Turns:
         not_before: float = 0.0,
         cost: float = 0.0,
     ) -> AsyncIterator[None]:
-        """One turn. A device with no `health` of its own counts as online. Raises LineBusy at the deadline."""
-        loop = asyncio.get_running_loop()
+        """Hold the line for one turn. Raises LineBusy at the deadline. A device with no `health` counts as online."""
         granted = asyncio.Event()
         task = Task(health or Health(phase=Phase.ONLINE), granted.set, cost)
-        self.scheduler.add(task, urgency, max(loop.time(), not_before))
+        self._scheduler.add(task, urgency, max(asyncio.get_running_loop().time(), not_before))
         self.wake()
         try:
             try:
@@ -81,14 +51,43 @@ class Turns:
             if granted.is_set():
                 self.release()
             else:
-                self.scheduler.remove(task)
+                self._scheduler.remove(task)
                 self.wake()
 
-    def _advance(self) -> None:
-        loop, self._timer = asyncio.get_running_loop(), None
-        choice = self.scheduler.next(loop.time())
+    def wake(self) -> None:
+        """Call after changing what the scheduler holds."""
+        if self._scheduler.workload.turn:
+            self._alert_holder()
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_soon(self._grant_next)
+
+    def release(self) -> None:
+        """End the turn under way, as soon as any extension is over."""
+        extension = self._extension
+        self._extension = None
+        if extension and not extension.done():
+            extension.add_done_callback(lambda _: self.release())
+            return
+        self._scheduler.finished(asyncio.get_running_loop().time())
+        self._grant_next()
+
+    def extend(self, until: asyncio.Future[Any]) -> None:
+        """Keep the line until then, even if the turn is released. So a writer need not wait for what only follows."""
+        self._extension = until
+
+    async def wait_out_extension(self) -> None:
+        """Call before each request of a turn."""
+        if self._extension:
+            await asyncio.wait([self._extension])
+            self._extension = None
+
+    def _grant_next(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._timer = None
+        choice = self._scheduler.next(loop.time())
         if isinstance(choice, Task):
-            self._busy = True
             choice.start()
         elif choice < math.inf:
-            self._timer = loop.call_at(choice, self._advance)
+            self._timer = loop.call_at(choice, self._grant_next)

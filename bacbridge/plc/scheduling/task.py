@@ -1,34 +1,66 @@
-"""One use of a line."""
+"""One use of a line, and the turn that it is given. No I/O, no clock."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from bacbridge.plc.scheduling.health import Health
+from bacbridge.write_queue import Purpose
 
 
 class Urgency(Enum):
-    WRITE = auto()  # a client is waiting for it
+    """The kinds of work, each with its own place in the order and its own share of the line."""
+
+    WRITE = auto()  # a client is waiting for it. It may also be a read that such a write needs
     JOB = auto()  # on behalf of another device, or a poll that cannot wait for its time
     POLL = auto()
     RECHECK = auto()  # a poll that failed last time
     PROBE = auto()  # of a station that is not being polled
 
 
+def urgency_for(purpose: Purpose, asked: Urgency) -> Urgency:
+    """Nobody waits for the bridge's own reads and writes, so they rank as jobs whatever was asked."""
+    return asked if purpose is Purpose.REQUEST else Urgency.JOB
+
+
 @dataclass(eq=False)
 class Task:
-    """`start` is called when the line is its to use."""
+    """Something that wants the line, for the station whose `health` it holds. `start` is called when its turn comes."""
 
     health: Health
     start: Callable[[], None]
     cost: float = 0.0  # how long it is expected to hold the line
-    period: float = 0.0  # of a poll
+    period: float = 0.0  # only a poll has one
     due: float = 0.0
-    in_rhythm: bool = False  # a poll has its own moment of the period
-    brief: bool = False  # a probe must make do with less than its station's timeout
-    full_turn_at: float = 0.0  # when a probe last had the whole timeout
+    has_slot: bool = False  # a poll has been given its own moment of the period
+    # For the back-off, while its station is offline:
+    last_full_turn: float | None = None  # when it was last allowed the station's whole timeout
+    may_be_back: bool = False  # a station that fell silent with its own has returned
 
     @property
     def silence_expected(self) -> bool:
         """Whether its station is known to ignore it."""
         return False
+
+
+class Turn:
+    """A task's possession of the line, with its station's health as the turn began.
+
+    A turn that is not `charged` uses time that the polls did not want, so no budget pays for it.
+    A `brief` one is a probe that must make do with less than its station's timeout.
+    """
+
+    def __init__(self, task: Task, urgency: Urgency, began: float, *, charged: bool, brief: bool = False) -> None:
+        self.task = task
+        self.urgency = urgency
+        self.began = began
+        self.charged = charged
+        self.brief = brief
+        self.misses_before = task.health.misses
+        self.answered_before = task.health.answered_at
+        self.phase_before = task.health.phase
+
+    @property
+    def missed(self) -> bool:
+        """Whether the station has missed a request in this turn, and not answered since."""
+        return self.task.health.misses > self.misses_before

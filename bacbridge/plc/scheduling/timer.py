@@ -5,29 +5,31 @@ import math
 from collections.abc import Callable
 
 
-class Alarm:
-    """It rings once, at the earliest of the moments that it has been given since it last rang."""
+class Timer:
+    """A one-shot timer, which calls `callback` at the earliest moment that it has been given since it last fired."""
 
-    def __init__(self, ring: Callable[[], None]) -> None:
-        self._ring = ring
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
         self._when = math.inf
-        self._timer: asyncio.TimerHandle | None = None
+        self._handle: asyncio.TimerHandle | None = None
 
-    def ring_by(self, when: float) -> None:
+    def fire_by(self, when: float) -> None:
         if when < self._when:
             self.cancel()
-            self._when, self._timer = when, asyncio.get_running_loop().call_at(when, self._go_off)
+            self._when = when
+            self._handle = asyncio.get_running_loop().call_at(when, self._fire)
 
-    def ring_if_due(self) -> None:
-        """Do now what the event loop would do once it came to the timer."""
+    def fire_if_due(self) -> None:
+        """Do at once what the event loop would do when it came to the timer."""
         if self._when <= asyncio.get_running_loop().time():
-            self._go_off()
+            self._fire()
 
     def cancel(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._when, self._timer = math.inf, None
+        if self._handle:
+            self._handle.cancel()
+        self._when = math.inf
+        self._handle = None
 
-    def _go_off(self) -> None:
+    def _fire(self) -> None:
         self.cancel()
-        self._ring()
+        self._callback()

@@ -4,13 +4,14 @@ import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from bacbridge.errors import Cause, DeviceError, Refused
+from bacbridge.errors import Cause, Refused
 from bacbridge.memory.location import ONLINE, Location, Reading, Shown
-from bacbridge.plc.line.complaints import Unsent
+from bacbridge.plc.failures import LineBusy, Retired, Unsent
+from bacbridge.plc.line.adaptive_timeout import ReplyWait
 from bacbridge.plc.line.line import Line
-from bacbridge.plc.scheduling.arbiter import LineBusy
-from bacbridge.plc.scheduling.task import Urgency
-from bacbridge.plc.station.planner import pieces
+from bacbridge.plc.scheduling.task import Urgency, urgency_for
+from bacbridge.plc.station.changes import check_values, divide
+from bacbridge.plc.station.planner import Listener, pieces
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.registry import protocol_for
 from bacbridge.protocols.timing import frame_gap
@@ -52,7 +53,7 @@ class Broadcast:
         self,
         location: Location,
         period: float,
-        listener: Callable[[Reading | DeviceError], None],
+        listener: Listener,
         max_age: float | None = None,
         shown: Shown | None = None,
     ) -> Callable[[], None]:
@@ -86,37 +87,30 @@ class Broadcast:
         urgency: Urgency = Urgency.WRITE,
     ) -> None:
         """Send each request once. Raises DeviceError if one could not be sent."""
-        largest = 1 if location.binary else 0xFFFF
-        if len(values) != location.size or not all(0 <= value <= largest for value in values):
-            raise ValueError(f"{list(values)} cannot be written to {location.text}")
+        check_values(location, values)
         with self.write_queue.holding(ticket, location.spans) as ticket:
             await ticket.wait(deadline)
-            if ticket.purpose is not Purpose.REQUEST:
-                urgency = Urgency.JOB
             try:
-                async with self.line.turns.take(urgency, deadline):
+                async with self.line.arbiter.take(urgency_for(ticket.purpose, urgency), deadline):
                     ticket.raise_if_superseded()
                     for exchange in self._exchanges(location, values):
                         await self._send(exchange, deadline)
             except LineBusy:
-                raise Unsent(f"{self.spec.name}: {self.line.why_busy()}") from None
+                raise Unsent(f"{self.spec.name}: {self.line.channel.why_busy()}") from None
 
     def _exchanges(self, location: Location, values: Sequence[int]) -> Iterator[Exchange]:
-        rest = tuple(values)
-        for span in pieces(location.spans, self.spec.memory.write_limit):
-            for exchange in self._protocol.write(span, rest[: span.size]):
+        for change in divide(pieces(location.spans, self.spec.memory.write_limit), values):
+            for exchange in self._protocol.write(change.span, change.values):
                 yield replace(exchange, find=None, reply_size=0)
-            rest = rest[span.size :]
 
     async def _send(self, exchange: Exchange, deadline: float | None) -> None:
         """The line is kept for the turnaround delay, but the writer does not wait for that."""
-        turns = self.line.turns
-        await turns.catch_up()
+        await self.line.arbiter.wait_out_extension()
         await self.line.ready(exchange, self._gap, deadline)
         if self._retired:
-            raise Unsent(f"the settings of {self.spec.name} have been changed")
-        await self.line.exchange(exchange, 0.0, deadline)
+            raise Retired(self.spec)
+        await self.line.exchange(exchange, ReplyWait(timeout=0.0), deadline)
         loop = asyncio.get_running_loop()
         turned_around = loop.create_future()
         loop.call_later(self._turnaround, turned_around.set_result, None)
-        turns.extend(turned_around)
+        self.line.arbiter.extend(turned_around)

@@ -8,14 +8,15 @@ from bacbridge.plc.station.polls import Poll
 
 
 class Expiries:
-    """A station may have thousands of polls, so finding those that are due must not visit the others.
+    """A heap of polls by their `expires`. A station may have thousands, so finding those due must not visit the rest.
 
-    A poll that is read again keeps its earlier place. It is moved back only when that time comes.
+    A poll that is read again keeps its earlier place, which costs a good read nothing. It is moved back only when that
+    time comes.
     """
 
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, Poll]] = []
-        self._listed_at: dict[Poll, float] = {}
+        self._listed_at: dict[Poll, float] = {}  # an entry of the heap counts only if its time is the one here
         self._order = itertools.count()
 
     @property
@@ -29,7 +30,7 @@ class Expiries:
             heapq.heappush(self._heap, (poll.expires, next(self._order), poll))
 
     def take_due(self, now: float) -> list[Poll]:
-        """Those that have expired, and are still polled."""
+        """Remove the polls that have expired. Returns those that are still being made."""
         due = []
         while self.next_time <= now:
             when, _, poll = heapq.heappop(self._heap)

@@ -1,26 +1,46 @@
-"""The dialogues that read a block or a location. No I/O."""
+"""Reads a block or a location, in as many requests as that takes."""
 
 from collections.abc import Sequence
 
 from bacbridge.errors import DeviceError
 from bacbridge.memory.location import Location, Reading, Span
+from bacbridge.plc.failures import Unheard
 from bacbridge.plc.station.planner import Block, could_tear, pieces
+from bacbridge.plc.station.session.session import BREAK, Session
 from bacbridge.protocols.base import Protocol
-from bacbridge.protocols.exchange import Dialogue, Exchange
+from bacbridge.protocols.exchange import Dialogue
 
 _new = tuple.__new__  # a large site makes ten thousand readings a second, and a named tuple's own way is slow
 
 ROUNDS = 4  # of a value's pieces, before it is given up as changing too fast
-BREAK = Exchange(b"", None, "a break", 0)  # between two pieces. It is not sent: others may use the line there
+
+
+async def read_now(session: Session, location: Location, deadline: float | None, *, urgent: bool) -> Reading:
+    """Make one try at reading the whole words of a location, while holding the line."""
+    probes = session.probes
+    span, *more = pieces(location.spans, session.plc.memory.read_limit)
+    probes.last_used = span
+    if not more and (wider := probes.stand_in(span)):
+        values, unit = await session.talk(session.protocol.read(wider), deadline, urgent=urgent)
+        return Reading(values[span.start - wider.start : span.end - wider.start], unit)
+    try:
+        reading = await session.talk(read_location(session.protocol, location), deadline, urgent=urgent)
+    except Unheard:
+        probes.missed(span)
+        raise
+    probes.answered(span)
+    return reading
 
 
 def read_block(protocol: Protocol, block: Block) -> Dialogue[list[Reading]]:
-    """The whole words of each of its watches."""
+    """The dialogue that reads a block. It returns the whole words of each of the block's watches."""
     if block.kind == "pieces":
-        return [(yield from read_location(protocol, block.watches[0].location))]
+        reading = yield from read_location(protocol, block.watches[0].location)
+        return [reading]
     if block.kind == "gathered":
         assert protocol.gathering is not None
-        by_span = dict(zip(block.spans, (yield from protocol.gathering.read(block.spans)), strict=True))
+        readings = yield from protocol.gathering.read(block.spans)
+        by_span = dict(zip(block.spans, readings, strict=True))
         return [_joined([by_span[span] for span in watch.location.spans]) for watch in block.watches]
     values, unit = yield from protocol.read(block.spans[0])
     if block.slices is None:
@@ -28,11 +48,8 @@ def read_block(protocol: Protocol, block: Block) -> Dialogue[list[Reading]]:
     return [_new(Reading, (values[own], unit)) for own in block.slices]
 
 
-def _picked(values: tuple[int, ...], read: Span, location: Location) -> tuple[int, ...]:
-    return tuple(values[at - read.start] for _, at in location.cells())
-
-
 def read_location(protocol: Protocol, location: Location) -> Dialogue[Reading]:
+    """The dialogue that reads one location, piece by piece."""
     spans = pieces(location.spans, protocol.plc.memory.read_limit)
     readings: list[Reading] = []
     for span in spans:
@@ -46,16 +63,21 @@ def read_location(protocol: Protocol, location: Location) -> Dialogue[Reading]:
 
 def _until_steady(protocol: Protocol, spans: Sequence[Span], readings: list[Reading]) -> Dialogue[None]:
     """Go round until all pieces but one are the same before and after it: the device then held them all at once."""
-    unchanged = 0
-    for turn in range((ROUNDS - 1) * len(spans)):
-        if unchanged == len(spans) - 1:
-            return
-        index = turn % len(spans)
+    unchanged = 0  # pieces in a row
+    rereads = 0
+    while unchanged < len(spans) - 1:
+        if rereads == (ROUNDS - 1) * len(spans):
+            raise DeviceError(f"{protocol.summary('read', spans[0])}: the parts of the value never held still")
+        index = rereads % len(spans)
+        rereads += 1
         yield BREAK
         reading = yield from protocol.read(spans[index])
-        unchanged, readings[index] = unchanged + 1 if reading == readings[index] else 0, reading
-    if unchanged < len(spans) - 1:
-        raise DeviceError(f"{protocol.summary('read', spans[0])}: the parts of the value never held still")
+        unchanged = unchanged + 1 if reading == readings[index] else 0
+        readings[index] = reading
+
+
+def _picked(values: tuple[int, ...], read: Span, location: Location) -> tuple[int, ...]:
+    return tuple(values[at - read.start] for _, at in location.cells())
 
 
 def _joined(readings: list[Reading]) -> Reading:

@@ -1,20 +1,26 @@
-"""Reads and writes that somebody is waiting for: their turns, their retries and their deadlines."""
+"""Reads and writes that somebody is waiting for: their turns, their retries and their deadlines.
+
+A request is tried until it succeeds or its failure is final. The line is free for others between two tries.
+What follows a failed try depends on the failure:
+
+    preempted for a slave's write           another try, which is not counted
+    "busy", or a word not shown yet         another try after a pause, while there is time; not counted
+    held back for a late reply              a probe and another try, if that can settle it in time; not counted
+    silence, a lost port, a garbled request another try, up to `retries` times
+    anything else                           final
+"""
 
 import asyncio
 import math
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
-from bacbridge.memory.location import Location, Reading
-from bacbridge.plc.line.complaints import Ambiguous, MadeWay, NotShown, Unheard, Unsent
+from bacbridge.plc.failures import Ambiguous, LineBusy, NotShown, Preempted, Unheard, Unsent
 from bacbridge.plc.line.timing import BUSY_PAUSE
-from bacbridge.plc.scheduling.arbiter import LineBusy
-from bacbridge.plc.scheduling.health import Phase
+from bacbridge.plc.scheduling.backoff import retries_allowed
 from bacbridge.plc.scheduling.task import Urgency
-from bacbridge.plc.station.planner import pieces
-from bacbridge.plc.station.reads import read_location
-from bacbridge.plc.station.session import Session
+from bacbridge.plc.station.session.session import Session
 
 T = TypeVar("T")
 
@@ -22,100 +28,109 @@ BUSY_TIME = 1.0  # how long a busy station is asked again, where there is no dea
 MOST_PROBES = 8  # to rule out late replies, for one request
 
 
-async def request(
-    session: Session,
-    job: Callable[[], Awaitable[T]],
-    urgency: Urgency,
-    deadline: float | None,
-    retries: int | None = None,
-) -> T:
-    """Give `job` the line to talk on, again if it fails. The line is free for others between attempts."""
-    loop = asyncio.get_running_loop()
-    arrived = loop.time()
-    left = session.plc.retries if retries is None else retries
-    if session.health.phase is Phase.OFFLINE:
-        left = 0
-    busy_until = deadline or arrived + BUSY_TIME
-    probes = 0
-    failure: DeviceError | None = None
-    while True:
-        try:
-            return await _attempt(session, job, urgency, arrived, deadline, held_back=probes > 0)
-        except MadeWay:
-            continue
-        except NotShown as error:
-            failure = error
-            if loop.time() + 2 * BUSY_PAUSE < busy_until:
-                session.rest(BUSY_PAUSE)
+class PendingRequest(Generic[T]):
+    """One read or write, until its outcome is known. `attempt` makes one try, while holding the line.
+
+    A `forwarded` one is another master's. That master does its own retrying, even after "busy".
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        attempt: Callable[[], Awaitable[T]],
+        urgency: Urgency,
+        deadline: float | None,
+        *,
+        forwarded: bool = False,
+    ) -> None:
+        self._session = session
+        self._attempt = attempt
+        self._urgency = urgency
+        self._deadline = deadline
+        self._forwarded = forwarded
+        self._arrived = _now()
+        self._retries_left = 0 if forwarded else retries_allowed(session.health)
+        self._times_held_back = 0
+        self._failure: DeviceError | None = None  # the most telling so far
+
+    async def run(self) -> T:
+        """Raises DeviceError."""
+        while True:
+            try:
+                return await self._take_turn()
+            except Preempted:
                 continue
-            left = 0
-        except Ambiguous as error:
-            failure = failure or error
-            probes += 1
-            if probes <= MOST_PROBES and session.settling_time() < (deadline or math.inf):
-                continue
-            left = 0
-        except Refused as error:
-            failure = error
-            if error.cause is Cause.BUSY and retries != 0 and loop.time() + 2 * BUSY_PAUSE < busy_until:
-                session.rest(BUSY_PAUSE)
-                continue
-            if error.cause not in (Cause.DAMAGED, Cause.UNREACHABLE):
-                left = 0
-        except PortError as error:
-            failure = error
-        except Unheard as error:
-            if not isinstance(failure, Unheard | NotShown):  # those name the request itself, and this only a probe
-                failure = error
-        except Unsent as error:  # an earlier failure says more
-            failure = failure or (_kept_waiting(session) if isinstance(error, LineBusy) else error)
-            left = 0
-        except NoReply as error:
-            failure = error
-            left = 0
-        session.note_error(failure)
-        if left == 0:
-            raise failure
-        left -= 1
+            except (NoReply, PortError, Refused) as error:
+                failure = self._failure = self._most_telling(error)
+                if self._prepare_free_try(error):
+                    continue
+                may_retry = self._retries_left > 0 and _is_worth_a_retry(error)
+            self._session.health.note_error(failure)
+            if not may_retry:
+                raise failure
+            self._retries_left -= 1
+
+    async def _take_turn(self) -> T:
+        session = self._session
+        not_before = session.prober.settling_time() if self._times_held_back else 0.0
+        async with session.line.arbiter.take(
+            self._urgency, self._deadline, session.health, not_before=not_before, cost=session.silence_cost()
+        ):
+            await self._probe_if_in_doubt()
+            return await self._attempt()
+
+    async def _probe_if_in_doubt(self) -> None:
+        session = self._session
+        health = session.health
+        if self._times_held_back and not health.polled:
+            await session.prober.probe(self._deadline)
+        elif not session.probes.any_known:
+            return  # it might ignore the probe, and yet take the request
+        elif health.offline:
+            # A station that has hung may yet carry out what it is sent, long after the client has had its Error.
+            await session.prober.probe(self._deadline)
+        elif session.line.scheduler.backoff.may_have_gone_too(self._arrived):
+            await session.prober.probe(self._deadline, brief=True)
+
+    def _most_telling(self, error: DeviceError) -> DeviceError:
+        """Which to report, of this error and the one before."""
+        earlier = self._failure
+        if isinstance(error, Unsent) and earlier:
+            return earlier
+        if isinstance(error, Unheard) and isinstance(earlier, Unheard | NotShown):
+            return earlier  # that names the request itself, and this may name only a probe
+        if isinstance(error, LineBusy):
+            return self._why_kept_waiting()
+        return error
+
+    def _why_kept_waiting(self) -> Unsent:
+        session = self._session
+        if session.health.offline:
+            return Unsent(session.health.last_error)
+        return Unsent(f"{session.plc.name}: {session.line.channel.why_busy()}")
+
+    def _prepare_free_try(self, error: DeviceError) -> bool:
+        """Whether another try follows that does not count as a retry."""
+        if isinstance(error, Ambiguous):
+            self._times_held_back += 1
+            if self._times_held_back > MOST_PROBES:
+                return False
+            return self._session.prober.settling_time() < (self._deadline or math.inf)
+        is_busy = isinstance(error, Refused) and error.cause is Cause.BUSY and not self._forwarded
+        if is_busy or isinstance(error, NotShown):
+            busy_until = self._deadline or self._arrived + BUSY_TIME
+            if _now() + 2 * BUSY_PAUSE < busy_until:
+                self._session.rest(BUSY_PAUSE)
+                return True
+        return False
 
 
-async def read_now(session: Session, location: Location, deadline: float | None, *, urgent: bool) -> Reading:
-    """One try at reading the whole words of a location, while holding the line."""
-    probes = session.probes
-    span, *more = pieces(location.spans, session.plc.memory.read_limit)
-    probes.last_used = span
-    if not more and (wider := probes.stand_in(span)):
-        values, unit = await session.talk(session.protocol.read(wider), deadline, urgent=urgent)
-        return Reading(values[span.start - wider.start : span.end - wider.start], unit)
-    try:
-        reading = await session.talk(read_location(session.protocol, location), deadline, urgent=urgent)
-    except Unheard:
-        probes.missed(span)
-        raise
-    probes.answered(span)
-    return reading
+def _is_worth_a_retry(error: DeviceError) -> bool:
+    """Whether the request or its reply seems to have been lost on the way."""
+    if isinstance(error, Refused):
+        return error.cause in (Cause.DAMAGED, Cause.UNREACHABLE)
+    return isinstance(error, Unheard | PortError)
 
 
-async def _attempt(
-    session: Session,
-    job: Callable[[], Awaitable[T]],
-    urgency: Urgency,
-    arrived: float,
-    deadline: float | None,
-    held_back: bool,
-) -> T:
-    health = session.health
-    not_before = session.settling_time() if held_back else 0.0
-    async with session.line.turns.take(urgency, deadline, health, not_before=not_before, cost=session.silence_cost()):
-        # A station that has hung may yet carry out what it is sent, long after the client has had its Error.
-        if (held_back and not health.polled) or (health.offline and session.probes.any_known):
-            await session.probe(deadline)
-        elif session.probes.any_known and session.line.scheduler.may_have_gone_too(arrived):
-            await session.probe(deadline, brief=True)
-        return await job()
-
-
-def _kept_waiting(session: Session) -> Unsent:
-    if session.health.offline:
-        return Unsent(session.health.last_error)
-    return Unsent(f"{session.plc.name}: {session.line.why_busy()}")
+def _now() -> float:
+    return asyncio.get_running_loop().time()

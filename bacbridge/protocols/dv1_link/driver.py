@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bacbridge.memory.location import Reading, Span
 from bacbridge.protocols.base import Protocol, first_match, sum_check
 from bacbridge.protocols.dv1_link.description import Dv1LinkOptions
-from bacbridge.protocols.exchange import Dialogue, Exchange, Reply
+from bacbridge.protocols.exchange import Dialogue, Exchange, Reply, Summary
 from bacbridge.protocols.mismatch import text_mismatch
 from bacbridge.protocols.peer import Peer
 
@@ -53,7 +53,7 @@ class Dv1Link(Protocol):
         return number
 
     def _set_page(self, page: int) -> Exchange:
-        return self._write(SET_PAGE, page, f"{self.plc.name}: select parameter page {page}")
+        return self._write(SET_PAGE, page, Summary(self.plc.name, f"select parameter page {page}"))
 
     @property
     def _station(self) -> bytes:
@@ -74,12 +74,12 @@ class Dv1Link(Protocol):
         if self._end == b"\r\n" and re.search(rb"[\x02\x06\x15][0-9A-F\x03]{2,10}\r\Z", heard):
             return 'the reply ended in CR alone. Set terminator = "cr".'
         any_reply = rb"[\x02\x06\x15](?P<station>[0-9A-F]{2})(?:(?P<data>.{5})\x03(?P<sum>..)|[0-9A-F]?)\r"
-        return text_mismatch(any_reply, self.plc.station, 16, is_sound)(heard)
+        return text_mismatch(heard, any_reply, is_sound, self.plc.station, base=16)
 
     def _pattern(self, good: bytes) -> bytes:
         return b"(?:%s|%s%s(?P<code>[0-9A-F]))%s" % (good, NAK, self._station, self._end)
 
-    def _read(self, command: int, summary: str) -> Exchange:
+    def _read(self, command: int, summary: Summary) -> Exchange:
         """Format B, answered by E or D. After a damaged E comes B again: a repeat after F is unconfirmed."""
 
         def judge(match: re.Match[bytes]) -> Reply | None:
@@ -101,7 +101,7 @@ class Dv1Link(Protocol):
             mismatch=self._mismatch,
         )
 
-    def _write(self, command: int, value: int, summary: str) -> Exchange:
+    def _write(self, command: int, value: int, summary: Summary) -> Exchange:
         """Format A, answered by C or D."""
 
         def judge(match: re.Match[bytes]) -> Reply:

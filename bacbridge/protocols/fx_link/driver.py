@@ -86,7 +86,7 @@ class FxLink(Protocol):
                 return CUT_SHORT
             if self._end and self._end not in match["rest"]:
                 return "the reply did not end in CR LF. Set link_format = 1 if the PLC uses that."
-        return text_mismatch(any_reply, self.plc.station, 16, is_sound)(heard)
+        return text_mismatch(heard, any_reply, is_sound, self.plc.station, base=16)
 
     def _finder(
         self, good: bytes, accept: Callable[[re.Match[bytes]], Reply | None]

@@ -1,1 +1,4 @@
-"""Panasonic MEWTOCOL-COM."""
+"""Panasonic's MEWTOCOL-COM: the description that a site is checked against, and the driver.
+
+It may import the modules directly in `protocols`, and what that may, but no other protocol.
+"""

@@ -9,16 +9,16 @@ from itertools import islice
 
 from bacbridge.memory.location import Reading, Span
 from bacbridge.protocols.base import Gathering, Protocol, first_match, pack_bits, unpack_bits
-from bacbridge.protocols.exchange import Declined, Dialogue, Exchange, Reply
+from bacbridge.protocols.exchange import Declined, Dialogue, Exchange, Reply, Summary
 from bacbridge.protocols.mewtocol.description import ANY_STATION, MewtocolOptions
-from bacbridge.protocols.mismatch import BAD_CHECKSUM, WRONG_KIND, other_station
+from bacbridge.protocols.mismatch import text_mismatch
 from bacbridge.protocols.peer import Peer
 
 REGISTERS = {"DT": "D", "LD": "L", "FL": "F"}
 MONITORED_WORDS, MONITORED_CONTACTS = 16, 40
 CONTACTS_PER_FRAME = 20
 NOT_REGISTERED = 0x62
-_ANY_REPLY = rb"(?P<text>%(?P<station>[0-9]{2}|EE)[$!][^%\r]*)(?P<bcc>[^%\r]{2})\r"
+_ANY_REPLY = rb"(?P<text>%(?:(?P<station>[0-9]{2})|EE)[$!][^%\r]*)(?P<bcc>[^%\r]{2})\r"
 
 
 class Mewtocol(Protocol):
@@ -69,14 +69,14 @@ class Mewtocol(Protocol):
         self,
         command: str,
         body: str,
-        summary: str,
+        summary: Summary,
         size: int = 0,
         decode: Callable[[str], object] = str,
         digit: str = "[0-9A-F]",
         any_size: bool = False,
     ) -> Exchange:
         def judge(match: re.Match[bytes]) -> Reply | None:
-            if match["bcc"] != _bcc(match["text"]):
+            if not _is_sound(match):
                 return None
             if match["code"]:
                 return Reply(*match.span(), refusal=int(match["code"], 16))
@@ -99,14 +99,8 @@ class Mewtocol(Protocol):
         )
 
     def _mismatch(self, heard: bytes) -> str | None:
-        match = re.search(_ANY_REPLY, heard)
-        if match is None:
-            return None
-        if match["bcc"] != _bcc(match["text"]):
-            return BAD_CHECKSUM
-        if self.plc.station == ANY_STATION or match["station"] == b"EE" or int(match["station"]) == self.plc.station:
-            return WRONG_KIND
-        return other_station(int(match["station"]), self.plc.station)
+        asked = None if self.plc.station == ANY_STATION else self.plc.station
+        return text_mismatch(heard, _ANY_REPLY, _is_sound, asked, base=10)
 
 
 class _Monitor(Gathering):
@@ -151,12 +145,12 @@ class _Monitor(Gathering):
                 Reading(tuple(islice(bits if self._protocol.is_bits(span) else words, span.size))) for span in spans
             ]
 
-        summary = f"{self._protocol.plc.name}: read what is registered"
+        summary = Summary(self._protocol.plc.name, "read what is registered")
         return self._protocol.exchange("MG", "", summary, 5 + bit_size + word_size, readings, any_size=True)
 
     def _register(self, spans: Sequence[Span]) -> Dialogue[None]:
         self.registered = ()
-        summary = f"{self._protocol.plc.name}: register points to monitor"
+        summary = Summary(self._protocol.plc.name, "register points to monitor")
         contacts = [contact for span in spans if self._protocol.is_bits(span) for contact in _contacts(span)]
         words = [span for span in spans if not self._protocol.is_bits(span)]
         yield self._protocol.exchange("MC", "FFFFF", summary)
@@ -166,6 +160,10 @@ class _Monitor(Gathering):
         if words:
             names = (f"{REGISTERS[span.space]}{at:05}" for span in words for at in range(span.start, span.end))
             yield self._protocol.exchange("MD", "".join(names), summary)
+
+
+def _is_sound(frame: re.Match[bytes]) -> bool:
+    return frame["bcc"] == _bcc(frame["text"])
 
 
 def _bcc(text: bytes) -> bytes:

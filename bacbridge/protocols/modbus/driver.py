@@ -9,7 +9,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 from bacbridge.errors import Cause
 from bacbridge.memory.location import Reading, Span
 from bacbridge.protocols.base import Forwarding, Protocol, unpack_bits
-from bacbridge.protocols.exchange import Dialogue, Exchange, Reply
+from bacbridge.protocols.exchange import Dialogue, Exchange, Reply, Summary
 from bacbridge.protocols.modbus.description import TCP_PORT, TcpOptions, is_tcp_port
 from bacbridge.protocols.modbus.framing import FRAMINGS, Frame
 from bacbridge.protocols.modbus.mismatch import mismatch
@@ -49,8 +49,13 @@ class Modbus(Protocol):
         self.forwarding = _Forwarding(self)
         if all(int(code, 16) != ACKNOWLEDGE for code in plc.rules.errors):  # else the maker means something else by it
             self.accepted_code = ACKNOWLEDGE
+
+    @property
+    def silence_hint(self) -> str:
+        plc = self.plc
         if not self._framing.numbered and is_tcp_port(plc.line.port) and "modbus-tcp" in plc.memory.profile.protocols:
-            self.silence_hint = f'Port {TCP_PORT} usually speaks Modbus TCP: try protocol = "modbus-tcp".'
+            return f'Port {TCP_PORT} usually speaks Modbus TCP: try protocol = "modbus-tcp".'
+        return super().silence_hint
 
     @property
     def sender(self) -> Hashable:
@@ -89,9 +94,9 @@ class Modbus(Protocol):
         region = memory.region_at(probe.space, probe.start)
         if region and region.span and min(region.span.size, memory.read_limit(probe.space)) > 1:
             return []
-        return [self.exchange(ECHO_TEST + b"\x12\x34", f"{self.plc.name}: echo test")]
+        return [self.exchange(ECHO_TEST + b"\x12\x34", Summary(self.plc.name, "echo test"))]
 
-    def exchange(self, pdu: bytes, summary: str, decode: Callable[[bytes], object] = bytes) -> Exchange:
+    def exchange(self, pdu: bytes, summary: Summary, decode: Callable[[bytes], object] = bytes) -> Exchange:
         """Any request. Only a reply with the right station, function, length and confirmation is taken."""
         framing, station, expected = self._framing, self.plc.station, expected_for(pdu)
         if framing.numbered:
@@ -164,7 +169,7 @@ class _Forwarding(Forwarding):
     def __init__(self, protocol: Modbus) -> None:
         self._protocol = protocol
 
-    def exchange(self, pdu: bytes, summary: str) -> Exchange:
+    def exchange(self, pdu: bytes, summary: Summary) -> Exchange:
         return self._protocol.exchange(pdu, summary)
 
     def written_by(self, pdu: bytes) -> tuple[Span, tuple[int, ...]] | None:

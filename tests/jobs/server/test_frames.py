@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bacbridge.errors import PortError
-from bacbridge.jobs.server.frames import AsciiParser, Request, TcpParser
+from bacbridge.jobs.server.frames import AsciiParser, ModbusRequest, TcpParser
 from bacbridge.jobs.server.rtu import RtuParser
 from tests.support.plc.wire import sealed
 
@@ -21,7 +21,7 @@ def heard(parser, *pieces):
 
 
 def request(frame):
-    return Request(frame[0], frame[1:-2])
+    return ModbusRequest(frame[0], frame[1:-2])
 
 
 @pytest.mark.parametrize("frame", [READ, WRITE, ECHO_TEST, sealed(bytes.fromhex("01 11"))])
@@ -56,12 +56,12 @@ def test_a_damaged_request_is_dropped_and_the_next_is_found(bit):
 
 def test_ascii_frames_from_the_manual():
     pieces = b":0103:01030614", b"0008DA\r\n:010306140008DB\r\n", b"\x00:01050500ff00f6\r", b"\n"
-    assert heard(AsciiParser(), *pieces) == [request(READ), Request(1, bytes.fromhex("05 0500 FF00"))]
+    assert heard(AsciiParser(), *pieces) == [request(READ), ModbusRequest(1, bytes.fromhex("05 0500 FF00"))]
 
 
 def test_tcp_frames_are_cut_by_their_length():
     frame = bytes.fromhex("0009 0000 0006") + READ[:-2]
-    assert heard(TcpParser(), frame + frame[:3], frame[3:]) == [Request(1, READ[1:-2], 9)] * 2
+    assert heard(TcpParser(), frame + frame[:3], frame[3:]) == [ModbusRequest(1, READ[1:-2], 9)] * 2
     for header in ("0009 0001 0006 01", "0009 0000 0001 01", "0009 0000 00FF 01"):
         with pytest.raises(PortError):
             TcpParser().feed(bytes.fromhex(header))

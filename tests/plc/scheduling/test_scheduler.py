@@ -1,52 +1,12 @@
 """The scheduler alone: no port and no event loop."""
 
 import math
-from collections import Counter
 
 import pytest
 
-from bacbridge.plc.scheduling.health import Event, Health, Phase
-from bacbridge.plc.scheduling.scheduler import Scheduler
-from bacbridge.plc.scheduling.task import Task, Urgency
-
-
-class Run:
-    """Every task takes its cost. A poll is repeated, and any other task queued again unless `once`."""
-
-    def __init__(self):
-        self.scheduler, self.now, self.again = Scheduler(), 100.0, {}
-
-    def add(self, urgency, cost, period=0.0, phase=Phase.ONLINE, once=False, health=None):
-        task = Task(health or Health(phase=phase), lambda: None, cost, period)
-        self.scheduler.add(task, urgency, self.now)
-        if not once:
-            self.again[task] = urgency
-        return task
-
-    def begin(self):
-        while not isinstance(choice := self.scheduler.next(self.now), Task):
-            assert self.now < choice < math.inf
-            self.now = choice
-        return choice
-
-    def turn(self):
-        task = self.begin()
-        self.now += task.cost
-        if task.health.offline:
-            task.health.note(Event.MISSED)
-        self.scheduler.finished(self.now)
-        if task.period:
-            self.scheduler.repeat(task, self.now)
-        elif task in self.again:
-            self.scheduler.add(task, self.again[task], self.now)
-        return task
-
-    def shares(self, seconds):
-        used, end = Counter(), self.now + seconds
-        while self.now < end:
-            task = self.turn()
-            used[task] += task.cost / seconds
-        return used
+from bacbridge.plc.scheduling.health import Phase
+from bacbridge.plc.scheduling.task import Urgency
+from tests.support.plc.scheduling import Run
 
 
 def test_a_write_goes_ahead_of_a_job_and_a_job_ahead_of_a_poll():
@@ -68,7 +28,7 @@ def test_a_flood_gets_its_share_of_a_full_line_and_the_polls_the_rest(urgency, s
 def test_an_overload_stretches_every_period_by_the_same_factor():
     run = Run()
     polls = [run.add(Urgency.POLL, 0.5, period) for period in (0.5, 1, 1, 5)]
-    used, stretch = run.shares(500), run.scheduler.stretch(run.now)
+    used, stretch = run.shares(500), run.scheduler.workload.stretch(run.now)
     assert stretch == pytest.approx(2.1)
     assert [poll.cost / used[poll] / poll.period for poll in polls] == pytest.approx([stretch] * 4, rel=0.04)
 
@@ -102,7 +62,7 @@ def test_a_silence_gives_way_only_to_a_write_to_another_station_that_is_there(ph
     poll = run.add(Urgency.POLL, 0.1, 1)
     run.begin()
     run.add(Urgency.WRITE, 0.1, phase=phase, health=poll.health if own else None)
-    assert run.scheduler.give_way_at() - run.now == seconds
+    assert run.scheduler.preemption.give_way_at() - run.now == seconds
 
 
 def test_a_poll_that_always_takes_long_is_given_that_time():
@@ -110,7 +70,7 @@ def test_a_poll_that_always_takes_long_is_given_that_time():
     run.add(Urgency.POLL, 1.0, 5)
     run.begin()
     run.add(Urgency.WRITE, 0.1)
-    assert run.scheduler.give_way_at() - run.now > 1.0
+    assert run.scheduler.preemption.give_way_at() - run.now > 1.0
 
 
 def test_a_poll_that_is_to_be_repeated_at_once_waits_no_longer_than_an_ordinary_one():

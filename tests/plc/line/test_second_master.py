@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from bacbridge.errors import DeviceError
-from bacbridge.plc.line.line import AUDIT_EVERY
+from bacbridge.plc.line.crosstalk import AUDIT_EVERY
 from tests.support.clock import on_fake_clock
 from tests.support.plc.wire import Rig, sealed
 from tests.support.sites import plc_of

@@ -94,7 +94,7 @@ async def test_an_overloaded_line_stretches_every_period_alike_and_is_never_idle
     await asyncio.sleep(30)
     began = now()
     await asyncio.sleep(300)
-    stretch = line.line.scheduler.stretch(now())
+    stretch = line.line.stretch
     counts = [
         len(line.rigs[1].good("hr:1000")) * 2,
         len(line.rigs[2].good("hr:0")),
@@ -123,7 +123,7 @@ async def test_polls_are_spread_over_their_period():
 @on_fake_clock
 async def test_a_drive_that_is_slow_to_be_asked_again_does_not_slow_its_neighbours():
     line = FullLine(range(1, 3), words=1)
-    line.rigs[1].station._session._cycle = 0.3
+    line.rigs[1].station._session._sender._cycle = 0.3
     for block in range(10):
         line.rigs[1].watch(f"hr:{1000 + 100 * block}")
     await asyncio.sleep(60)
