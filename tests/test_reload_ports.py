@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bridge import Bridge
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import PortError
@@ -16,6 +16,7 @@ from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.load import load_site
 from bacbridge.store.disk import FileDisk
+from tests.support.bacnet.client import loopback_client
 from tests.support.bacnet.live import on_loopback, on_trunk
 from tests.support.plc.wire import Slave, on_pty
 from tests.support.sites import plc_table, point_table, table
@@ -91,7 +92,7 @@ REFUSED = {
 @pytest.mark.parametrize("case", REFUSED)
 async def test_a_refused_reload_changes_nothing(site, case):
     old = site.load(site.ip, site.plc(), KEPT, DROPPED)
-    async with Bridge(old) as bridge, Client("127.0.0.1/32:0") as client:
+    async with Bridge(old) as bridge, loopback_client() as client:
         peer = client.peer(f"127.0.0.1:{site.udp}")
         await client.subscribe(peer, "AO1", print)
         await client.write(peer, "AO1", 7, 8)
@@ -116,7 +117,7 @@ async def test_a_trunk_that_cannot_take_its_new_settings_comes_back_with_the_old
         link = on_trunk(trunk.ports[0])
         async with (
             Bridge(site.load(link, site.plc(), KEPT, DROPPED)) as bridge,
-            Client(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), retries=10) as client,
+            StandaloneClient(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), retries=10) as client,
         ):
             await client.subscribe(client.peer(1), "AO1", print)
             with pytest.raises(PortError, match="RS-485"):
@@ -132,7 +133,7 @@ async def test_serial_ports_can_change_hands(site):
         site.slave.words[D0] = 42
         async with (
             Bridge(site.load(*crossed)) as bridge,
-            Client(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), retries=10) as client,
+            StandaloneClient(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), retries=10) as client,
         ):
             await until(lambda: bridge.table.get("AV", 0).updated)
             await bridge.reload(site.load(*right))
@@ -184,7 +185,7 @@ async def test_writes_that_have_arrived_finish_first_and_later_ones_wait(site, c
     slow = {"write_timeout": 20}
     async with (
         Bridge(site.load(site.ip, site.plc(**slow), DROPPED)) as bridge,
-        Client("127.0.0.1/32:0", timeout=30) as client,
+        loopback_client(timeout=30) as client,
     ):
         peer = client.peer(f"127.0.0.1:{site.udp}")
         new = site.load(site.ip, changed[0] + "write_timeout = 20\n", changed[1])

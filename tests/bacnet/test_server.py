@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import pytest
 
-from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.client.requester import Declined
+from bacbridge.bacnet.client.declined import Declined
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.server import Server
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.errors import PortError
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.sim.trunk import VirtualTrunk
+from tests.support.bacnet.client import loopback_client
 from tests.support.bacnet.device import ALL_768, D0, POINTS, site_with
 from tests.support.bacnet.live import live, on_loopback, on_trunk
 from tests.support.sites import point_table
@@ -19,7 +20,7 @@ from tests.support.waiting import until
 
 
 def master(trunk):
-    return Client(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), retries=5)
+    return StandaloneClient(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), retries=5)
 
 
 async def test_a_reload_stays_in_the_ring_and_keeps_subscriptions_and_settings(tmp_path):
@@ -45,8 +46,8 @@ async def test_a_slave_answers_a_slow_write_at_the_retry_and_offers_more_on_ip(t
     with VirtualTrunk(2, 115200) as trunk:
         async with (
             live(tmp_path, on_trunk(trunk.ports[0], mac=247) + on_loopback(), ALL_768) as running,
-            Client(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), timeout=0.7, retries=20) as client,
-            Client("127.0.0.1/32:0") as laptop,
+            StandaloneClient(LinkSettings(trunk.ports[1], 0, 115200, max_master=1), timeout=0.7, retries=20) as client,
+            loopback_client() as laptop,
         ):
             running.plc.delay = lambda request: 0.4 if request[1] == 16 else 0.01
             await client.write(client.peer(247), "AV1", 42)
@@ -58,7 +59,7 @@ async def test_a_slave_answers_a_slow_write_at_the_retry_and_offers_more_on_ip(t
 
 async def test_closing_answers_the_write_under_way_and_takes_no_other(tmp_path):
     with VirtualTrunk(2, 115200) as trunk:
-        async with master(trunk) as client, Client("127.0.0.1/32:0") as laptop:
+        async with master(trunk) as client, loopback_client() as laptop:
             async with live(tmp_path, on_trunk(trunk.ports[0]) + on_loopback()) as running:
                 running.plc.delay = lambda request: 0.8 if request[1] == 16 else 0.01
                 first = asyncio.create_task(client.write(client.peer(1), "AV1", 42))
@@ -75,7 +76,7 @@ async def test_after_a_taken_address_the_old_site_runs_on(tmp_path):
         other.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, True)
         other.bind(("127.0.0.1", 0))
         taken = on_loopback(other.getsockname()[1])
-        async with live(tmp_path, on_loopback()) as running, Client("127.0.0.1/32:0") as client:
+        async with live(tmp_path, on_loopback()) as running, loopback_client() as client:
             peer = client.peer(running.address)
             await client.subscribe(peer, "AV1", print)
             with pytest.raises(PortError, match=f"cannot listen on 127.0.0.1/8:{other.getsockname()[1]}"):

@@ -9,10 +9,10 @@ import sys
 
 import pytest
 
-from bacbridge.bacnet.client.client import Client
 from bacbridge.errors import DeviceError
 from bacbridge.sim.outlets import free_port
 from bacbridge.site.plcs.table import WRITE_TIMEOUT
+from tests.support.bacnet.client import loopback_client
 from tests.support.command import COMMAND, bacbridge, running
 from tests.support.plc.wire import Slave, on_pty
 from tests.support.sites import plc_table, point_table
@@ -44,7 +44,7 @@ class Site:
 async def site(tmp_path):
     slave = Slave()
     with on_pty(slave) as port:
-        async with Client("127.0.0.1:0", timeout=10) as client:
+        async with loopback_client("127.0.0.1:0", timeout=10) as client:
             yield Site(tmp_path / "site.toml", slave, port, client)
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.cli.simulate import simulate
 from bacbridge.errors import BadInput, DeviceError
+from tests.support.bacnet.client import loopback_client
 from tests.support.command import bacbridge
 from tests.support.sim.started import started
 from tests.support.sites import plc_table, point_table
@@ -64,7 +64,7 @@ async def test_a_whole_site_runs_and_its_real_ports_are_left_alone(tmp_path, rea
     )
     async with (
         started(tmp_path, "simulate", site, until="--baud") as simulation,
-        Client("127.0.0.1/8:0") as client,
+        loopback_client("127.0.0.1/8:0") as client,
     ):
         peer = client.peer(re.search(r"BACnet/IP +(127\.0\.0\.1:\d+)", simulation.out)[1])
         for subject, value in {"AV1": 21.5, "AV2": 3.0, "BV0": 1}.items():

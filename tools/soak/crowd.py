@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from bacbridge.bacnet.client import notation
-from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.client.requester import Declined
+from bacbridge.bacnet.client.declined import Declined
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError, NoReply
@@ -35,7 +35,7 @@ PRESENT_VALUE = notation.parse_property("present-value")
 class Route(NamedTuple):
     """A master's way to a device."""
 
-    client: Client
+    client: StandaloneClient
     peer: Address
 
 

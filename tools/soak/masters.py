@@ -9,8 +9,8 @@ from collections.abc import Awaitable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from bacbridge.bacnet.client.client import Client
-from bacbridge.bacnet.client.requester import Declined
+from bacbridge.bacnet.client.declined import Declined
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError, NoReply
 from tools.soak.account import Account
@@ -35,7 +35,7 @@ class Pace(NamedTuple):
     slack: float  # by which a value may outlive its max_age
 
 
-async def counted(kind: str, request: Awaitable[T], client: Client, zone: Zone, findings: Findings) -> T:
+async def counted(kind: str, request: Awaitable[T], client: StandaloneClient, zone: Zone, findings: Findings) -> T:
     """The request's result, once it has been counted for the report."""
     answered = ["requests answered", f"requests answered on {client.link_name}", f"requests answered by {zone}"]
     try:
@@ -56,7 +56,7 @@ class Master:
     def __init__(
         self,
         name: str,
-        client: Client,
+        client: StandaloneClient,
         peers: Mapping[str, Address],
         pace: Pace,
         accounts: Sequence[Account],

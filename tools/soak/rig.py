@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.network.address import Address
+from bacbridge.datalink.ip.link import IpSettings
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.sim.outlets import LOOPBACK, free_port
 from bacbridge.sim.trunk import VirtualTrunk
+from bacbridge.site.links import STANDARD_PORT
 from bacbridge.site.load import load_site
 from tools.sitetext import table
 from tools.soak.calm import Calm
@@ -57,7 +59,7 @@ class _Seat(NamedTuple):
     """A client, and where it finds each PLC's points."""
 
     number: int
-    client: Client
+    client: StandaloneClient
     peers: dict[str, Address]
 
 
@@ -134,19 +136,20 @@ async def rig(findings: Findings, seed: int, stations: int, slack: float, sabota
         for service in services.values():
             await service.ready()  # so that no client is given the port that it is about to take
 
-        inspector = await stack.enter_async_context(Client(f"{LOOPBACK}/32:0"))
+        on_loopback = IpSettings(f"{LOOPBACK}/32:0", broadcast_port=STANDARD_PORT)
+        inspector = await stack.enter_async_context(StandaloneClient(on_loopback))
         ways = stack.enter_context(obstacles(status, udp, ROUTED_STATE_FILE))
         failing_reloads = FailingReloads(bridge, inspector, inspector.peer(f"{LOOPBACK}:{udp}"), ways, findings)
         faults = Faults(bridge, services["slave"], trunk, plant, outlets, links["bridge"], failing_reloads, calm)
 
-        places: list[tuple[LinkSettings | str, str]] = [
+        places: list[tuple[LinkSettings | IpSettings, str]] = [
             (LinkSettings(port, mac, BAUD, max_master=MAX_MASTER, max_info_frames=10), str(BRIDGE_MAC))
             for port, mac in zip(trunk.ports[BRIDGES:], TRUNK_MASTERS, strict=True)
         ]
-        places += [(f"{LOOPBACK}/32:0", f"{LOOPBACK}:{udp}")] * IP_MASTERS
+        places += [(on_loopback, f"{LOOPBACK}:{udp}")] * IP_MASTERS
         seats = []
         for number, (local, address) in enumerate(places):
-            client = await stack.enter_async_context(Client(local, retries=0))
+            client = await stack.enter_async_context(StandaloneClient(local, retries=0))
             by_route = number == len(TRUNK_MASTERS)  # one on IP uses the bridge's address on the trunk
             peers = {plc.name: _peer(plc, client.peer(address), routed_udp, by_route) for plc in plant}
             seats.append(_Seat(number, client, peers))

@@ -3,33 +3,38 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractAsyncContextManager
 
-from bacbridge.bacnet.device.application import Application
+from bacbridge.bacnet.device.local_device import LocalDevice
 from bacbridge.bacnet.device.silence import Silence, silencing_plcs
 from bacbridge.bacnet.objects.database import Context
 from bacbridge.bacnet.objects.point import identifier_of
-from bacbridge.bacnet.services.shared import Shared
+from bacbridge.bacnet.services.context import ApplicationLayer
 from bacbridge.points.point import Point
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
 
 
 class Devices:
-    """The network layer gives each device its ports, and fills `open_links` for the Network Port objects."""
+    """All the devices of a site, kept in step with it across reloads.
+
+    The network layer gives each device its ports, and fills `open_links` for the Network Port objects.
+    """
 
     def __init__(
         self, site: Site, table: PointTable, reinitialize: Callable[[], None], reconfigured: Callable[[], None]
     ) -> None:
         self._table = table
-        self._around, self._shared = Context(table, reconfigured=reconfigured), Shared()
-        self.open_links = self._around.open_links
-        self.own = Application(site, None, self._around, self._shared, reinitialize)
-        self.virtual: dict[int, Application] = {}
+        self._objects = Context(table, reconfigured=reconfigured)
+        self._layer = ApplicationLayer()
+        self.open_links = self._objects.open_links
+        self.own = LocalDevice(site, None, self._objects, self._layer, restart=reinitialize)
+        self.virtual: dict[int, LocalDevice] = {}  # by instance
+        # By instance too, where None is the bridge's own device.
         self._silences: dict[int | None, Silence] = {None: Silence(self.own, table, logged=True)}
         self._load_virtual(site)
         self._load_silences(site)
         table.listeners.append(self._point_changed)
 
-    def __iter__(self) -> Iterator[Application]:
+    def __iter__(self) -> Iterator[LocalDevice]:
         yield self.own
         yield from self.virtual.values()
 
@@ -40,11 +45,11 @@ class Devices:
     @property
     def accepting(self) -> bool:
         """Whether new writes are taken."""
-        return self._shared.transactions.accepting
+        return self._layer.write_requests.accepting
 
     @accepting.setter
     def accepting(self, accepting: bool) -> None:
-        self._shared.transactions.accepting = accepting
+        self._layer.write_requests.accepting = accepting
 
     def adjusted(self) -> dict[str, int]:
         """The values in force of the links' settings that a client may write."""
@@ -53,22 +58,22 @@ class Devices:
 
     def load(self, site: Site) -> None:
         """Follow a point table that has just been reloaded. A device that has stayed keeps its state and ports."""
-        self._shared.reads.forget()
+        self._layer.reads.forget()
         self.own.load(site, None)
         self._load_virtual(site)
         self._load_silences(site)
 
     def resume(self) -> None:
-        """Once the devices have their ports: drop the subscriptions that none of them can serve."""
+        """Drop the subscriptions that no port can serve. Call it once the devices have their ports."""
         for device in self:
             device.subscriptions.keep_only([link_name for link_name, port in device.ports.items() if port.initiates])
 
     async def finish_writes(self) -> None:
-        await self._shared.transactions.finish()
+        await self._layer.write_requests.finish()
 
     def writes_held(self, plcs: set[str]) -> AbstractAsyncContextManager[None]:
         """Entered once the writes to these PLCs have ended. Later ones wait until it is left."""
-        return self._shared.transactions.held(plcs)
+        return self._layer.write_requests.held(plcs)
 
     def close(self) -> None:
         if self._point_changed in self._table.listeners:
@@ -77,7 +82,7 @@ class Devices:
             silence.close()
         for device in self:
             device.close()
-        self._shared.close()
+        self._layer.close()
 
     def _load_virtual(self, site: Site) -> None:
         plcs = {plc.device_instance: plc for plc in site.plcs if plc.device_instance is not None}
@@ -91,7 +96,7 @@ class Devices:
             if device := self.virtual.get(instance):
                 device.load(site, plc)
             else:
-                self.virtual[instance] = Application(site, plc, self._around, self._shared, None)
+                self.virtual[instance] = LocalDevice(site, plc, self._objects, self._layer)
                 self._silences[instance] = Silence(self.virtual[instance], self._table, logged=False)
 
     def _load_silences(self, site: Site) -> None:
@@ -100,8 +105,9 @@ class Devices:
             silence.wait_for(plcs.get(instance, ()))
 
     def _point_changed(self, point: Point) -> None:
-        if not self._shared.subscriptions.used:
+        if not self._layer.subscription_quota.used:
             return
         spec = point.spec
-        if device := self.own if spec.device is None else self.virtual.get(spec.device):
+        device = self.own if spec.device is None else self.virtual.get(spec.device)
+        if device:
             device.subscriptions.changed(identifier_of(spec))

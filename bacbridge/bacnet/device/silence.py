@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Collection
 from functools import partial
 
-from bacbridge.bacnet.device.application import Application
+from bacbridge.bacnet.device.local_device import LocalDevice
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
 
@@ -20,15 +20,18 @@ def silencing_plcs(site: Site) -> dict[int | None, set[str]]:
 
 
 class Silence:
-    """Keeps one device online while all the PLCs that it waits for are ready. With `logged`, it says so."""
+    """Keeps one device online while all the PLCs that it waits for are ready. With `logged`, it logs each change."""
 
-    def __init__(self, device: Application, table: PointTable, logged: bool) -> None:
-        self._device, self._table, self._logged = device, table, logged
-        self._unwatch: dict[str, Callable[[], None]] = {}
+    def __init__(self, device: LocalDevice, table: PointTable, logged: bool) -> None:
+        self._device = device
+        self._table = table
+        self._logged = logged
+        self._unwatch: dict[str, Callable[[], None]] = {}  # by the name of each PLC that it waits for
         self._not_ready: set[str] = set()
         self._told_silent = False
 
     def wait_for(self, plcs: Collection[str]) -> None:
+        """From now on, wait for just these PLCs."""
         self._stop_watching(self._unwatch.keys() - plcs)
         added = set(plcs) - self._unwatch.keys()
         self._not_ready |= added

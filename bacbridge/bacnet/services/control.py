@@ -4,81 +4,120 @@ import asyncio
 import hmac
 import logging
 from collections.abc import Callable
+from enum import IntEnum
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Error, Reject
-from bacbridge.bacnet.services.refusals import NOT_A_WRITER, Refusals
-from bacbridge.bacnet.services.request import ConfirmedRequest
+from bacbridge.bacnet.services.presence import Presence
+from bacbridge.bacnet.transport.refusals import Refusals
+from bacbridge.bacnet.transport.request import ConfirmedRequest
 from bacbridge.site.device import DeviceTable
 
 log = logging.getLogger(__name__)
 
-ENABLE, DISABLE, DISABLE_INITIATION = range(3)
-_STATES = "enabled", "disabled", "limited to answers"
-_COLD_START, _WARM_START, _ACTIVATE_CHANGES = 0, 1, 7
+
+class Communication(IntEnum):
+    """The states that DeviceCommunicationControl can ask for."""
+
+    ENABLE = 0
+    DISABLE = 1
+    DISABLE_INITIATION = 2
+
+
+_IN_WORDS = {
+    Communication.ENABLE: "enabled",
+    Communication.DISABLE: "disabled",
+    Communication.DISABLE_INITIATION: "limited to answers",
+}
+_MOST_MINUTES = 0xFFFF
+_DISABLE_DEPRECATED_SINCE = 20  # a protocol revision
+
+# What ReinitializeDevice can ask for.
+_COLD_START = 0
+_BACKUP_AND_RESTORE = range(2, 7)
+_ACTIVATE_CHANGES = 7
+_ACTIVATE_CHANGES_SINCE = 17  # a protocol revision
 
 
 class Control:
-    """`changed` is called when `state` has been set, and `restart` with whether a cold start is wanted."""
+    """The two services by which a client controls one device, and the state in which they leave it.
 
-    def __init__(self, changed: Callable[[], None], restart: Callable[[bool], None], refusals: Refusals) -> None:
-        self._changed, self._restart, self._refusals = changed, restart, refusals
-        self.state = ENABLE
+    `on_change` is called whenever `state` has been set, and `restart` with whether a cold start is wanted.
+    """
+
+    def __init__(
+        self, presence: Presence, refusals: Refusals, on_change: Callable[[], None], restart: Callable[[bool], None]
+    ) -> None:
+        self.state = Communication.ENABLE
+        self._presence = presence
+        self._refusals = refusals
+        self._on_change = on_change
+        self._restart = restart
         self._timer: asyncio.TimerHandle | None = None
 
-    def load(self, device: DeviceTable, virtual_name: str | None) -> None:
-        self._password, self._revision = device.password, device.protocol_revision
-        self._whose = f" of {virtual_name}" if virtual_name else ""
+    def load(self, device: DeviceTable) -> None:
+        self._password = device.password
+        self._revision = device.protocol_revision
 
     def close(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        self._stop_timer()
 
     def communication_control(self, request: ConfirmedRequest) -> None:
-        reader = request.parameters()
-        minutes, state, password = reader.optional_unsigned(0), reader.unsigned(1), reader.optional(2)
+        reader = tags.TagReader(request.parameters)
+        minutes = reader.optional_unsigned(0)
+        wanted = reader.unsigned(1)
+        password = reader.optional(2)
         reader.end()
-        if state > DISABLE_INITIATION:
+        if wanted > max(Communication):
             raise Reject("undefined-enumeration")
-        if minutes and minutes > 0xFFFF:
+        if minutes and minutes > _MOST_MINUTES:
             raise Reject("parameter-out-of-range")
-        self._check(password, request, "DeviceCommunicationControl")
-        if state == DISABLE and self._revision >= 20:
+        self._check_password(password, request, "DeviceCommunicationControl")
+        state = Communication(wanted)
+        if state is Communication.DISABLE and self._revision >= _DISABLE_DEPRECATED_SINCE:
             raise Error("services", "service-request-denied")
-        minutes = None if state == ENABLE else minutes
-        self.set(state, f"by {request.peer}" + (f" for {minutes} min" if minutes else ""))
-        if minutes:
-            self._timer = asyncio.get_running_loop().call_later(60 * minutes, self.set, ENABLE, "as its time is up")
+        if minutes and state is not Communication.ENABLE:
+            self.set(state, f"by {request.peer} for {minutes} min")
+            loop = asyncio.get_running_loop()
+            self._timer = loop.call_later(60 * minutes, self.set, Communication.ENABLE, "as its time is up")
+        else:
+            self.set(state, f"by {request.peer}")
         request.answer(request.simple_ack())
 
     def reinitialize_device(self, request: ConfirmedRequest) -> None:
-        reader = request.parameters()
-        state, password = reader.unsigned(0), reader.optional(1)
+        reader = tags.TagReader(request.parameters)
+        wanted = reader.unsigned(0)
+        password = reader.optional(1)
         reader.end()
-        if state > _ACTIVATE_CHANGES or (state == _ACTIVATE_CHANGES and self._revision < 17):
+        if wanted > _ACTIVATE_CHANGES:
             raise Reject("undefined-enumeration")
-        self._check(password, request, "ReinitializeDevice")
-        if _WARM_START < state < _ACTIVATE_CHANGES:  # backup and restore
-            if self.state == DISABLE:
+        if wanted == _ACTIVATE_CHANGES and self._revision < _ACTIVATE_CHANGES_SINCE:
+            raise Reject("undefined-enumeration")
+        self._check_password(password, request, "ReinitializeDevice")
+        if wanted in _BACKUP_AND_RESTORE:
+            if self.state is Communication.DISABLE:
                 raise Error("services", "communication-disabled")
             raise Error("services", "optional-functionality-not-supported")
-        log.info("ReinitializeDevice%s by %s", self._whose, request.peer)
+        log.info("%s by %s", self._presence.qualify("ReinitializeDevice"), request.peer)
         request.answer(request.simple_ack())
-        if state != _ACTIVATE_CHANGES:  # no change is ever pending
-            self._restart(state == _COLD_START)
+        if wanted != _ACTIVATE_CHANGES:  # no change is ever pending
+            self._restart(wanted == _COLD_START)
 
-    def set(self, state: int, why: str) -> None:
-        self.close()
-        level = logging.INFO if state == ENABLE else logging.WARNING
-        log.log(level, "BACnet communication%s is %s %s", self._whose, _STATES[state], why)
+    def set(self, state: Communication, why: str) -> None:
+        self._stop_timer()
+        level = logging.INFO if state is Communication.ENABLE else logging.WARNING
+        log.log(level, "%s is %s %s", self._presence.qualify("BACnet communication"), _IN_WORDS[state], why)
         self.state = state
-        self._changed()
+        self._on_change()
 
-    def _check(self, password: bytes | None, request: ConfirmedRequest, service: str) -> None:
-        if not request.port.may_write(request.peer):
-            self._refusals.note(request, service + self._whose, NOT_A_WRITER)
-            raise Error("services", "service-request-denied")
+    def _check_password(self, password: bytes | None, request: ConfirmedRequest, service: str) -> None:
+        if self._password is None:
+            return
         given = tags.decode_text(password or b"") or ""
-        if self._password is not None and not hmac.compare_digest(given.encode(), self._password.encode()):
-            self._refusals.note(request, service + self._whose, "wrong password")
+        if not hmac.compare_digest(given.encode(), self._password.encode()):
+            self._refusals.note(request.peer, self._presence.qualify(service), "wrong password")
             raise Error("security", "password-failure")
+
+    def _stop_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()

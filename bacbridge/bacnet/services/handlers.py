@@ -1,33 +1,50 @@
 """The handlers that the registry names. Each hands a request to the part of the device that it is for."""
 
-from typing import Any
+from bacbridge.bacnet.encoding.failures import Error
+from bacbridge.bacnet.services import discovery
+from bacbridge.bacnet.services.changes import decode_changes
+from bacbridge.bacnet.services.context import ServiceContext
+from bacbridge.bacnet.services.plans import TooLong
+from bacbridge.bacnet.transport.refusals import NOT_A_WRITER
+from bacbridge.bacnet.transport.request import ConfirmedRequest, UnconfirmedRequest
+from bacbridge.bacnet.transport.responder import too_long
+from bacbridge.bacnet.transport.segments import longest_result
 
 
-def read(device: Any, request: Any) -> None:
-    device._read(request)
+def read(context: ServiceContext, request: ConfirmedRequest) -> None:
+    plan = context.layer.reads.plan(context.database, request.content, request.peer.link_name, request.port.initiates)
+    try:
+        result = plan.run(longest_result(request))
+    except TooLong:
+        raise too_long(request) from None
+    context.responder.send_result(request, result)
 
 
-def write(device: Any, request: Any) -> None:
-    device._shared.transactions.handle(device._writes, request)
+def write(context: ServiceContext, request: ConfirmedRequest) -> None:
+    context.layer.write_requests.start(context.writes, context.responder, request)
 
 
-refuse_write = write
+def refuse_write(context: ServiceContext, request: ConfirmedRequest) -> None:
+    first = decode_changes(request)[0]
+    denied = Error("property", "write-access-denied")
+    context.layer.write_requests.refuse(context.writes, request, first, NOT_A_WRITER, denied)
 
 
-def subscribe(device: Any, request: Any) -> None:
-    device._subscribe(request)
+def subscribe(context: ServiceContext, request: ConfirmedRequest) -> None:
+    context.subscriptions.subscribe(context.database, request)
 
 
-def communication_control(device: Any, request: Any) -> None:
-    device._control.communication_control(request)
+def communication_control(context: ServiceContext, request: ConfirmedRequest) -> None:
+    context.control.communication_control(request)
 
 
-def reinitialize(device: Any, request: Any) -> None:
-    device._control.reinitialize_device(request)
+def reinitialize(context: ServiceContext, request: ConfirmedRequest) -> None:
+    context.control.reinitialize_device(request)
 
 
-def who_is(device: Any, request: Any) -> None:
-    device._discover(*request)
+def who_is(context: ServiceContext, request: UnconfirmedRequest) -> None:
+    discovery.answer(context.database, request.port, request.message, not context.presence.muted)
 
 
-who_has = who_is
+def who_has(context: ServiceContext, request: UnconfirmedRequest) -> None:
+    discovery.answer(context.database, request.port, request.message, not context.presence.muted)

@@ -1,15 +1,21 @@
 """The order in which write requests are handed to the points: for each PLC, that of their arrival.
 
-Most requests are handed over whole and at once, and hold nobody up. A WritePropertyMultiple with other properties
-among its values goes in steps, and later requests for its PLCs wait until its last step has been handed over.
-A reload holds writes back in the same way.
+This queue stands in front of the one in `bacbridge.write_queue`, and does what that one cannot. That queue orders the
+values for each register, of BACnet and jobs alike, from the moment when a point is given them. But some requests have
+arrived and cannot be given to their points yet:
+
+- A WritePropertyMultiple with other properties among its values goes in steps. Those others, such as Out_Of_Service,
+  have no register, and decide what becomes of the values after them.
+- While a reload replaces a PLC, the points and registers that a request will mean do not exist.
+
+Later requests for the same PLCs wait here meanwhile. Any other request is handed over whole, and holds nobody up.
 """
 
 import asyncio
 
 
 class Place:
-    """One request's place in the queue."""
+    """The place of one request, or of a reload, in the queue. Making it joins the queue, at the end."""
 
     def __init__(self, queue: set["Place"], plcs: set[str]) -> None:
         self.plcs = plcs
@@ -32,11 +38,3 @@ class Place:
         self._queue.discard(self)
         self._ahead = []
         self._left.set()
-
-
-class WriteOrder:
-    def __init__(self) -> None:
-        self._queue: set[Place] = set()
-
-    def join(self, plcs: set[str]) -> Place:
-        return Place(self._queue, plcs)

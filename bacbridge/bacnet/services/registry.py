@@ -12,13 +12,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bacbridge.bacnet.services import handlers
+from bacbridge.bacnet.services.context import ServiceContext
 
 CONFIRMED = True
 UNCONFIRMED = False
 
-# It is given the device's ServiceContext, and a ConfirmedRequest or an UnconfirmedRequest. The handler of a confirmed
-# service answers the request, or raises Error, Reject or Abort.
-Handler = Callable[[Any, Any], None]
+# A handler's second argument is a ConfirmedRequest or an UnconfirmedRequest. That of a confirmed service
+# answers the request, or raises Error, Reject or Abort.
+Handler = Callable[[ServiceContext, Any], None]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from bacbridge.bacnet.client.addresses import parse_instance
 from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.network.address import Address
 from bacbridge.datalink.ip import sockets
 from bacbridge.datalink.ip.address import socket_address
@@ -80,7 +81,7 @@ class Way:
 
     def run(self, work: Callable[[Client], Awaitable[T]], toward: Address | None = None) -> T:
         async def session() -> T:
-            async with Client(local) as client:
+            async with StandaloneClient(local) as client:
                 return await work(client)
 
         local = self.trunk or self._on_ip(toward or self.router())

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.declined import Declined
 from bacbridge.bacnet.client.names import object_named
 from bacbridge.bacnet.client.notation import parse_property, show
-from bacbridge.bacnet.client.requester import Declined
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.objects.properties import property_number
 from bacbridge.cli.remote.access import (

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from pathlib import Path
 
-from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.errors import DeviceError
 from bacbridge.sim.demo.controller import Controller
 from bacbridge.sim.demo.plant import Plc
@@ -43,7 +43,7 @@ class Tour:
             await stack.enter_async_context(running_bridge(site))
             stack.callback(self._screen.close)
             self._screen.introduce(links, command_name())
-            self._controller = Controller(await stack.enter_async_context(Client(links.client)))
+            self._controller = Controller(await stack.enter_async_context(StandaloneClient(links.client)))
             for name, step in {"Discovery": self._discover, "Live values": self._watch, "Write": self._write}.items():
                 self._screen.passed(name, await _patiently(name, step))
             self.worked = True

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bacbridge.bacnet.client import client as module
 from bacbridge.bacnet.client import notation
+from bacbridge.bacnet.client.declined import Declined
 from bacbridge.bacnet.client.names import object_named
 from bacbridge.bacnet.client.notation import parse_object, parse_property
-from bacbridge.bacnet.client.requester import Declined
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.datalink.interface import Received
 from bacbridge.datalink.mstp.kind import Mstp
 from bacbridge.datalink.mstp.settings import LinkSettings
@@ -40,7 +40,8 @@ def client(monkeypatch):
     monkeypatch.setattr(Mstp, "open", lambda kind, settings, on_npdu, on_ready, wait: Scripted(on_npdu))
 
     def make(*script):
-        made = module.Client(LinkSettings("unused", 0, None))
+        made = StandaloneClient(LinkSettings("unused", 0, None))
+        made.link = made._network.link
         made.link.script = list(script)
         return made, made.peer(1)
 
@@ -91,7 +92,7 @@ STARTS += [f"30 ID 0c 0c{AV1} 1955 3e", f"30 ID 0e 0c{AV1} 1e 2955", f"1002 0901
 @on_fake_clock
 async def test_no_answer_upsets_the_client(client, caplog, answers):
     apdus = [start + octets.hex() + end for start, octets, end in answers]
-    for read in module.Client.read, lambda made, peer, subject: made.read_many(peer, [subject]):
+    for read in StandaloneClient.read, lambda made, peer, subject: made.read_many(peer, [subject]):
         with contextlib.suppress(DeviceError):
             notation.show(await read(*client(apdus), "AV1"))
     assert caplog.records == []

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from bacbridge.bacnet.services import refusals
+from bacbridge.bacnet.transport import refusals
 from tests.support.bacnet.device import AV1, POINTS, Device, real, tight
 from tests.support.clock import on_fake_clock
 

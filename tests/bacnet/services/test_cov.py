@@ -6,7 +6,7 @@ from bacpypes3.constructeddata import ListOf
 from bacpypes3.pdu import PDUData
 from bacpypes3.primitivedata import Real, TagList
 
-from bacbridge.bacnet.services import notifier, subscriptions
+from bacbridge.bacnet.services.cov import notifier, subscriptions
 from tests.support.bacnet.device import (
     ALL_768,
     AV1,

@@ -186,4 +186,4 @@ async def test_the_last_word_of_a_removed_device_is_not_kept_for_ever(tmp_path, 
         monkeypatch.setattr(client.link, "send", lambda *frame, **options: False)
     plant.reload((2,))
     await asyncio.sleep(310)
-    assert (len(client.link.take()), plant.devices._shared.notifier._lines) == (4 * link_works, {})
+    assert (len(client.link.take()), plant.devices._layer.notifier._queues) == (4 * link_works, {})

@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from bacbridge.bacnet.services import notifier, segments, subscriptions, transactions
+from bacbridge.bacnet.services.cov import notifier, subscriptions
+from bacbridge.bacnet.transport import deferred, segments
 from tests.support.bacnet.device import AV1, US, Device, real
 from tests.support.bacnet.virtual_devices import WRITE, Plant
 from tests.support.clock import on_fake_clock
@@ -128,7 +129,7 @@ async def test_a_client_that_acknowledges_no_segment_leaves_room(tmp_path, ports
         assert device.ask(OBJECT_LIST, header="0273", source=120, invoke=n) is None
         device.feed(f"0100 70{n:02x}00", source=120)
         await asyncio.sleep(0.25)
-    assert len(device.app._segments._transfers) < 2 * segments.MAX_TRANSFERS
+    assert len(device.app._responder._transfers) < 2 * segments.MAX_TRANSFERS
 
 
 @on_fake_clock
@@ -143,7 +144,7 @@ async def test_a_client_that_floods_a_plc_with_writes_leaves_room(tmp_path):
 
 @on_fake_clock
 async def test_other_clients_writes_do_not_push_out_an_answer_that_has_not_left(tmp_path, monkeypatch):
-    monkeypatch.setattr(transactions, "MAX_KEPT", 4)
+    monkeypatch.setattr(deferred, "MAX_KEPT", 4)
     plant = Plant(tmp_path, virtual=False).online()
     plant.own.link.late = True
     await plant.own.ask_and_wait(WRITE, invoke=1)

@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from bacbridge.bacnet.services import transactions
+from bacbridge.bacnet.services import write_requests
 from tests.support.bacnet.device import ALL_768, AV1, AV2, AV3, AV999, BV1, M0, US, Device, decoded, real, tight
 from tests.support.clock import now, on_fake_clock
 from tests.support.sites import point_table
@@ -236,10 +236,10 @@ async def test_a_later_write_does_not_overtake_a_request_that_goes_in_steps(tmp_
 @on_fake_clock
 async def test_a_write_beyond_the_limit_is_refused_at_once(tmp_path):
     device = await Device.polled(tmp_path)
-    assert {device.ask(WRITE_42) for _ in range(transactions.MAX_UNDER_WAY)} == {None}
+    assert {device.ask(WRITE_42) for _ in range(write_requests.MAX_UNDER_WAY)} == {None}
     assert device.ask(WRITE_42) == "500f91009103"
     await device.devices.finish_writes()
-    assert len(device.link.replies) == transactions.MAX_UNDER_WAY + 1
+    assert len(device.link.replies) == write_requests.MAX_UNDER_WAY + 1
 
 
 @on_fake_clock

@@ -4,20 +4,20 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator
-from functools import lru_cache
 from typing import Any
 
-from bacbridge.bacnet.encoding import apdu
-from bacbridge.bacnet.encoding.failures import Error, Reject
+from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.services import stored
-from bacbridge.bacnet.services.notifier import Notifier
-from bacbridge.bacnet.services.quota import Quota
-from bacbridge.bacnet.services.refusals import Refusals
-from bacbridge.bacnet.services.request import ConfirmedRequest
-from bacbridge.bacnet.services.roll_call import RollCall
-from bacbridge.bacnet.services.subscription import Interest, Sender, Subscription, Terms
+from bacbridge.bacnet.services.cov.notifier import Notifier
+from bacbridge.bacnet.services.cov.parameters import decode_subscription
+from bacbridge.bacnet.services.cov.roll_call import RollCall
+from bacbridge.bacnet.services.cov.subscription import Interest, Subscription, Terms
+from bacbridge.bacnet.services.presence import Presence
+from bacbridge.bacnet.transport.quota import Quota
+from bacbridge.bacnet.transport.refusals import Refusals
+from bacbridge.bacnet.transport.request import ConfirmedRequest
 from bacbridge.points.point import Quality
 
 # What one subscriber can have. There is room for as many again, for the others.
@@ -27,18 +27,22 @@ DISMISSAL_WAITS = 300.0  # seconds, for a link that takes nothing. No table hold
 
 
 class Subscriptions:
-    """`keep` is given the rows for the state file: at most once a second, and not for a renewal."""
+    """The table of one device's subscriptions. It decides who is owed a notification, and the notifier sends them.
+
+    `in_all` is the quota that all devices share. `keep` is given the rows for the state file: at most once a second,
+    and not for a renewal.
+    """
 
     def __init__(
         self,
-        sender: Sender,
+        device: Presence,
         notifier: Notifier,
         roll_call: RollCall,
         refusals: Refusals,
         in_all: Quota,
         keep: Callable[[list[Any]], None],
     ) -> None:
-        self._sender = sender
+        self._device = device
         self._keep = keep
         self._notifier = notifier
         self._roll_call = roll_call
@@ -47,7 +51,7 @@ class Subscriptions:
         self._loop = asyncio.get_running_loop()
         self._by_object: dict[int, tuple[Subscription, ...]] = {}
         self._all: dict[Interest, Subscription] = {}  # with those that have run out since the last sweep
-        self._first_end = math.inf
+        self._first_end = math.inf  # none runs out before this
         self._unsaved = False
         self._timer: asyncio.TimerHandle | None = None
         self._roll_call.tables.append(self)
@@ -65,10 +69,10 @@ class Subscriptions:
         return any(quota.is_crowded for quota in self._quotas)
 
     def restore(self, database: Database, rows: list[Any]) -> None:
-        """A subscriber is told the present value once it is known, and not that the bridge has yet to poll."""
+        """Take up the stored subscriptions. Each is told its value once that is known, and not that it is awaited."""
         for interest, terms, remaining in stored.recall(rows):
             with contextlib.suppress(Error):
-                each = Subscription(self._sender, database, interest, terms, self._loop.time() + remaining)
+                each = Subscription(self._device, database, interest, terms, self._loop.time() + remaining)
                 if interest not in self._all and self._has_room(interest.peer):
                     self._add(each)
                     self._refresh(each)
@@ -76,10 +80,10 @@ class Subscriptions:
             self._save_soon()
 
     def close(self) -> None:
-        """At a stop. What is stored then says when each subscription ends."""
+        """Store the subscriptions, with when each one ends, and empty the table."""
         if len(self) or self._unsaved:
             self._save(with_ends=True)
-        self.drop(lambda _: True)
+        self.remove_all()
         self._unsaved = False
         if self._timer:
             self._timer.cancel()
@@ -87,33 +91,34 @@ class Subscriptions:
             self._roll_call.tables.remove(self)
 
     def subscribe(self, database: Database, request: ConfirmedRequest) -> None:
-        interest, terms = _decode(request)
-        old = self._all.get(interest)
-        if terms is None:
-            if old:
-                self.remove(old)
-        else:
-            ends = self._loop.time() + (terms.lifetime or math.inf)
-            if old:
-                self._renew(old, terms, ends)
+        """Execute a request that makes, renews or cancels a subscription."""
+        interest, terms = decode_subscription(request)
+        subscription = self._all.get(interest)
+        if terms is not None:
+            ends = self._loop.time() + terms.seconds
+            if subscription:
+                self._renew(subscription, terms, ends)
             else:
-                self._admit(Subscription(self._sender, database, interest, terms, ends), request)
-            self._notifier.add(self._all[interest])
+                subscription = Subscription(self._device, database, interest, terms, ends)
+                self._admit(subscription)
+            self._notifier.add(subscription)
+        elif subscription:
+            self.remove(subscription)
         request.answer(request.simple_ack())
 
     def changed(self, identifier: int) -> None:
-        """An offline device has nothing more to say to a subscriber that knows of a fault. Its return updates them."""
+        """Notify the subscribers to an object that may have changed, if it is news to them."""
         for subscription in self._by_object.get(identifier, ()):
-            if self._sender.offline and subscription.was_told_of_a_fault:
+            # An offline device has nothing more to say to one that knows of a fault. Its return updates them all.
+            if not self._device.online and subscription.was_told_of_a_fault:
                 continue
             if subscription.has_news():
                 self._notifier.add(subscription)
 
-    def mute(self, muted: bool) -> None:
-        """While the device is muted, its notifications wait."""
-        self._sender.muted = muted
+    def release_held(self) -> None:
+        """Send the notifications that fell due while the device was muted."""
         for each in self._all.values():
-            if each.held and not muted:
+            if each.is_held:
                 self._notifier.add(each)
 
     def refresh(self) -> None:
@@ -122,7 +127,7 @@ class Subscriptions:
             self._refresh(each)
 
     def follow(self, database: Database) -> None:
-        """After a reload. The subscribers to a point that was changed are told what it shows now."""
+        """Follow a reload. The subscribers to a point that it has changed are told what that shows now."""
         for each in list(self._all.values()):
             before = each.subject
             try:
@@ -134,53 +139,49 @@ class Subscriptions:
                 self._notifier.add(each)
 
     def dismiss(self, subscription: Subscription) -> None:
-        """A reload has removed what it watches. The subscriber is told of a fault, or it would keep a good value."""
-        ends = min(subscription.ends, self._loop.time() + DISMISSAL_WAITS)
-        self.remove(subscription)
+        """End a subscription whose object a reload has removed. It is told of a fault, or would keep a good value."""
+        self._take_out(subscription)
         subscription.subject = subscription.subject.removed()
-        subscription.ends = ends
+        subscription.ends = min(subscription.ends, self._loop.time() + DISMISSAL_WAITS)
         self._notifier.add(subscription)
 
     def keep_only(self, link_names: Collection[str]) -> None:
-        self.drop(lambda each: each.interest.peer.link_name not in link_names)
+        """Remove the subscriptions that came by any other link."""
+        self._remove_if(lambda each: each.interest.peer.link_name not in link_names)
 
-    def drop(self, unwanted: Callable[[Subscription], bool]) -> None:
-        for each in [each for each in self._all.values() if unwanted(each)]:
-            self.remove(each)
+    def remove_all(self) -> None:
+        self._remove_if(lambda _: True)
 
     def remove(self, subscription: Subscription) -> None:
-        identifier = subscription.interest.object
-        del self._all[subscription.interest]
-        if others := tuple(each for each in self._by_object.pop(identifier) if each is not subscription):
-            self._by_object[identifier] = others
-        subscription.ends = -math.inf
-        for quota in self._quotas:
-            quota.give_back(subscription.interest.peer)
-        self._notifier.discard(subscription)
-        self._save_soon()
+        """End a subscription, without a word to its subscriber."""
+        subscription.is_cancelled = True
+        self._take_out(subscription)
 
     def listing(self) -> bytes:
+        """The value of Active_COV_Subscriptions."""
         self._sweep()
         now = self._loop.time()
         return b"".join(each.listing(now) for each in self._all.values())
 
     def _refresh(self, subscription: Subscription) -> None:
-        point = subscription.subject.point  # no poll will tell of one that is write-only
-        if point.quality is not Quality.WAITING or point.spec.write_only:
+        point = subscription.subject.point
+        awaits_first_poll = point.quality is Quality.WAITING and not point.spec.write_only
+        if not awaits_first_poll:
             self._notifier.add(subscription)
 
     def _has_room(self, peer: Address) -> bool:
         self._sweep()
         return all(quota.has_room(peer) for quota in self._quotas)
 
-    def _admit(self, subscription: Subscription, request: ConfirmedRequest) -> None:
-        has_room = self._has_room(request.peer)
+    def _admit(self, subscription: Subscription) -> None:
+        peer = subscription.interest.peer
+        has_room = self._has_room(peer)
         if has_room:
             self._add(subscription)
         if self.is_crowded:
-            self._roll_call.want_room(request.peer)
+            self._roll_call.want_room(peer)
         if not has_room:
-            self._refusals.note(request, "a COV subscription", "there is no room for more of its subscriptions")
+            self._refusals.note(peer, "a COV subscription", "there is no room for more of its subscriptions")
             raise Error("resources", "no-space-to-add-list-element")
 
     def _add(self, subscription: Subscription) -> None:
@@ -192,18 +193,40 @@ class Subscriptions:
         self._first_end = min(self._first_end, subscription.ends)
         self._save_soon()
 
+    def _take_out(self, subscription: Subscription) -> None:
+        identifier = subscription.interest.object
+        del self._all[subscription.interest]
+        others = tuple(each for each in self._by_object.pop(identifier) if each is not subscription)
+        if others:
+            self._by_object[identifier] = others
+        for quota in self._quotas:
+            quota.give_back(subscription.interest.peer)
+        self._notifier.discard(subscription)
+        self._save_soon()
+
+    def _remove_if(self, is_unwanted: Callable[[Subscription], bool]) -> None:
+        unwanted = [each for each in self._all.values() if is_unwanted(each)]
+        for each in unwanted:
+            self.remove(each)
+
     def _renew(self, subscription: Subscription, terms: Terms, ends: float) -> None:
         self._notifier.discard(subscription)
         if terms.lifetime and subscription.terms.lifetime:  # some clients vary it; the longest is stored
             terms = terms._replace(lifetime=max(terms.lifetime, subscription.terms.lifetime))
         if terms != subscription.terms:
             self._save_soon()
-        subscription.terms, subscription.ends, self._first_end = terms, ends, min(self._first_end, ends)
+        subscription.terms = terms
+        subscription.ends = ends
+        self._first_end = min(self._first_end, ends)
         self._tidy_at(self._first_end)
 
+    # Running out, and storing. One timer serves both.
+
     def _sweep(self) -> None:
-        if (now := self._loop.time()) >= self._first_end:
-            self.drop(lambda each: now >= each.ends)
+        """Remove the subscriptions that have run out."""
+        now = self._loop.time()
+        if now >= self._first_end:
+            self._remove_if(lambda each: each.has_ended(now))
             self._first_end = min((each.ends for each in self._all.values()), default=math.inf)
 
     def _save_soon(self) -> None:
@@ -211,11 +234,15 @@ class Subscriptions:
         self._tidy_at(self._loop.time())
 
     def _tidy_at(self, when: float) -> None:
-        """On the next whole second, so that all devices' changes share a write to the disk."""
-        if when < math.inf and not (self._timer and self._timer.when() <= math.floor(when) + 1):
-            if self._timer:
-                self._timer.cancel()
-            self._timer = self._loop.call_at(math.floor(when) + 1, self._tidy)
+        """Tidy on the first whole second after `when`, so that all devices' changes share a write to the disk."""
+        if when == math.inf:
+            return
+        whole_second = math.floor(when) + 1
+        if self._timer and self._timer.when() <= whole_second:
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_at(whole_second, self._tidy)
 
     def _tidy(self) -> None:
         self._sweep()
@@ -225,29 +252,10 @@ class Subscriptions:
         self._tidy_at(self._first_end)
 
     def _save(self, with_ends: bool) -> None:
-        now, self._unsaved = self._loop.time(), False
-        self._keep([stored.row(s.interest, s.terms, s.ends - now if with_ends else None) for s in self._all.values()])
-
-
-@lru_cache(maxsize=64)
-def _shared(peer: Address) -> Address:
-    """One subscriber may have thousands of subscriptions."""
-    return peer
-
-
-def _decode(request: ConfirmedRequest) -> tuple[Interest, Terms | None]:
-    """No terms cancel the subscription."""
-    reader = request.parameters()
-    interest, increment = Interest(_shared(request.peer), reader.unsigned(0), reader.identifier(1)), None
-    confirmed, lifetime = reader.optional_unsigned(2), reader.optional_unsigned(3)
-    if request.service == apdu.SUBSCRIBE_COV_PROPERTY:
-        reader.open(4)
-        interest = interest._replace(property=reader.unsigned(0), element=reader.optional_unsigned(1))
-        reader.close(4)
-        increment = reader.optional_real(5)
-    reader.end()
-    if confirmed is None and lifetime is not None:
-        raise Reject("missing-required-parameter")
-    if (confirmed or 0) > 1 or not 0 <= (increment or 0) < math.inf:
-        raise Reject("parameter-out-of-range")
-    return interest, None if confirmed is None else Terms(bool(confirmed), lifetime or 0, increment)
+        self._unsaved = False
+        now = self._loop.time()
+        rows = []
+        for each in self._all.values():
+            remaining = each.ends - now if with_ends else None
+            rows.append(stored.row(each.interest, each.terms, remaining))
+        self._keep(rows)

@@ -4,9 +4,10 @@ from bacbridge.bacnet.network.address import Address
 
 
 class Quota:
-    """Room for twice `share`, of which no client may hold more than it leaves free.
+    """The count of what each client holds of a table that has room for twice `share`.
 
-    So a client that is alone can have `share`, the next half of that, and so on.
+    No client may hold more than it leaves free. So one that is alone can have `share`, the next half of that,
+    and so on.
     """
 
     def __init__(self, share: int) -> None:

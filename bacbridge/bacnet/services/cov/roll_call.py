@@ -13,8 +13,8 @@ from typing import Protocol
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.network.address import Address
-from bacbridge.bacnet.services.notifier import Notifier
-from bacbridge.bacnet.services.subscription import Subscription
+from bacbridge.bacnet.services.cov.notifier import Notifier
+from bacbridge.bacnet.services.cov.subscription import Subscription
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ MAX_NAMED = 8  # subscribers in a line of the log
 
 
 class Table(Protocol):
-    """One device's subscriptions."""
+    """One device's subscriptions, as the roll call sees them."""
 
     @property
     def is_crowded(self) -> bool: ...
@@ -34,6 +34,8 @@ class Table(Protocol):
 
 
 class RollCall:
+    """Holds the roll call for all the devices, each of which puts its table in `tables`."""
+
     def __init__(self, notifier: Notifier) -> None:
         self.tables: list[Table] = []
         self._notifier = notifier
@@ -49,7 +51,7 @@ class RollCall:
             self._clearing.cancel()
 
     def want_room(self, newcomer: Address) -> None:
-        """`newcomer` has asked for a place in a crowded table."""
+        """Note that `newcomer` has asked for a place in a crowded table. A recent roll call's result serves again."""
         if self._expiry is None:
             self._expiry = self._loop.call_later(HOLDS_FOR, self._forget)
             self._ask_all_but(newcomer)
@@ -57,15 +59,16 @@ class RollCall:
             self._clear_soon()
 
     def _ask_all_but(self, newcomer: Address) -> None:
+        """Ask each subscriber once, through a device that is online if there is one."""
         chosen: dict[Address, Subscription] = {}
         for table in self.tables:
             if not table.is_crowded:
                 continue
             for each in table:
                 peer = each.interest.peer
-                if peer == newcomer or each.sender.muted:
+                if peer == newcomer or each.device.muted:
                     continue
-                if peer not in chosen or chosen[peer].sender.offline:
+                if peer not in chosen or not chosen[peer].device.online:
                     chosen[peer] = each
         for each in chosen.values():
             self._notifier.ask(each)
@@ -83,14 +86,14 @@ class RollCall:
         self._notifier.unheard.clear()
 
     def _clear_soon(self) -> None:
-        """Not at once, so that there is a choice among all those that were asked together."""
+        """Drop absentees, but not at once, so that there is a choice among all those that were asked together."""
         if self._clearing is None:
             self._clearing = self._loop.call_later(apdu.APDU_TIMEOUT, self._clear)
 
     def _clear(self) -> None:
         self._clearing = None
         dropped: Counter[Address] = Counter()
-        for peer, held in self._absentees():
+        for peer, held in self._absentees().items():
             crowded = {table for table in self.tables if table.is_crowded}
             if not crowded:
                 break
@@ -101,7 +104,7 @@ class RollCall:
         if dropped:
             _log_dropped(dropped)
 
-    def _absentees(self) -> list[tuple[Address, list[tuple[Table, Subscription]]]]:
+    def _absentees(self) -> dict[Address, list[tuple[Table, Subscription]]]:
         """Those that have failed to answer, with what they hold. The one with most endless subscriptions is first."""
         absent = self._failed & self._notifier.unheard
         held: dict[Address, list[tuple[Table, Subscription]]] = {}
@@ -114,7 +117,8 @@ class RollCall:
                 held.setdefault(peer, []).append((table, each))
                 if not each.terms.lifetime:
                     endless[peer] += 1
-        return sorted(held.items(), key=lambda item: endless[item[0]], reverse=True)
+        in_order = sorted(held, key=lambda peer: endless[peer], reverse=True)
+        return {peer: held[peer] for peer in in_order}
 
 
 def _log_dropped(dropped: Counter[Address]) -> None:

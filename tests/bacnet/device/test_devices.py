@@ -2,7 +2,9 @@
 
 import asyncio
 
-from bacbridge.bacnet.services import segments, subscriptions, transactions
+from bacbridge.bacnet.services import write_requests
+from bacbridge.bacnet.services.cov import subscriptions
+from bacbridge.bacnet.transport import segments
 from tests.support.bacnet.device import ANY, AV1, AV2, US, decoded, oid, real, text, tight
 from tests.support.bacnet.virtual_devices import WRITE, Plant
 from tests.support.clock import now, on_fake_clock
@@ -105,14 +107,14 @@ async def test_subscriptions_and_segments_are_bounded_in_total(tmp_path, monkeyp
 
 @on_fake_clock
 async def test_a_slow_plc_leaves_room_for_the_writes_to_others(tmp_path, monkeypatch):
-    monkeypatch.setattr(transactions, "CROWDED", transactions.MAX_UNDER_WAY)
+    monkeypatch.setattr(write_requests, "CROWDED", write_requests.MAX_UNDER_WAY)
     plant = Plant(tmp_path, virtual=False).online()
     plant.meters[1].delay = 25
-    assert [plant.own.ask(WRITE) for _ in range(transactions.MAX_UNDER_WAY + 1)][-2:] == [None, "500f91009103"]
+    assert [plant.own.ask(WRITE) for _ in range(write_requests.MAX_UNDER_WAY + 1)][-2:] == [None, "500f91009103"]
     other = WRITE.replace(AV1, AV2)
-    assert [plant.own.ask(other) for _ in range(transactions.RESERVE + 1)][-2:] == [None, "500f91009103"]
+    assert [plant.own.ask(other) for _ in range(write_requests.RESERVE + 1)][-2:] == [None, "500f91009103"]
     await asyncio.sleep(0.1)
-    assert len(plant.meters[2].writes) == transactions.RESERVE
+    assert len(plant.meters[2].writes) == write_requests.RESERVE
 
 
 @on_fake_clock

@@ -3,8 +3,7 @@ import random
 
 import pytest
 
-from bacbridge.bacnet.device import application
-from bacbridge.bacnet.services import segments
+from bacbridge.bacnet.transport import machine, segments
 from tests.support.bacnet.device import AV1, US, Device, real
 from tests.support.clock import on_fake_clock
 from tests.support.sites import point_table
@@ -97,7 +96,7 @@ async def test_a_segment_or_its_ack_for_no_transaction_is_aborted_while_the_link
     device.link.held = True
     for _ in range(500):
         device.feed("0100 40 63 00 01")
-    assert device.link.backlog == application.MAX_BACKLOG
+    assert device.link.backlog == machine.MAX_BACKLOG
 
 
 @on_fake_clock

@@ -1,0 +1,49 @@
+"""What the handler of a service has to work with."""
+
+from dataclasses import dataclass
+
+from bacbridge.bacnet.objects.database import Database
+from bacbridge.bacnet.services.control import Control
+from bacbridge.bacnet.services.cov import subscriptions
+from bacbridge.bacnet.services.cov.notifier import Notifier
+from bacbridge.bacnet.services.cov.roll_call import RollCall
+from bacbridge.bacnet.services.cov.subscriptions import Subscriptions
+from bacbridge.bacnet.services.presence import Presence
+from bacbridge.bacnet.services.reads import Reads
+from bacbridge.bacnet.services.write_requests import WriteRequests
+from bacbridge.bacnet.services.writes import Writes
+from bacbridge.bacnet.transport.address_cache import AddressCache
+from bacbridge.bacnet.transport.machine import TransactionMachine
+from bacbridge.bacnet.transport.quota import Quota
+from bacbridge.bacnet.transport.responder import Responder
+
+
+class ApplicationLayer:
+    """The parts that all devices share, so that tables and queues are bounded in total however many there are."""
+
+    def __init__(self) -> None:
+        self.transactions = TransactionMachine()
+        self.addresses = AddressCache()
+        self.reads = Reads()
+        self.write_requests = WriteRequests(self.transactions.refusals)
+        self.notifier = Notifier(self.transactions.requester)
+        self.roll_call = RollCall(self.notifier)
+        self.subscription_quota = Quota(subscriptions.MAX_IN_ALL)
+
+    def close(self) -> None:
+        self.roll_call.close()
+        self.notifier.close()
+        self.transactions.close()
+
+
+@dataclass(frozen=True, slots=True)
+class ServiceContext:
+    """The parts of the one device that a request is for."""
+
+    layer: ApplicationLayer
+    presence: Presence
+    database: Database
+    responder: Responder
+    control: Control
+    subscriptions: Subscriptions
+    writes: Writes
