@@ -168,8 +168,8 @@ async def test_a_drive_whose_status_agrees_is_not_started_again_for_each_lost_fr
 async def test_a_superseded_restore_that_runs_out_of_time_puts_no_doubt_on_the_later_write(tmp_path):
     plant = await commandable(tmp_path, write_address="D100")
     await plant.write(42, 8)
-    turns = plant.rig.station.line.turns
-    async with turns.take(Urgency.WRITE):
+    arbiter = plant.rig.station.line.arbiter
+    async with arbiter.take(Urgency.WRITE):
         for out in True, False:
             plant.point.set_out_of_service(out, source="a test")
         await asyncio.sleep(1)

@@ -57,7 +57,6 @@ class Line:
         self.buffer = ReceiveBuffer(self._record)
         self.scheduler = Scheduler()
         self.arbiter = Arbiter(self.scheduler, self.buffer.wake)
-        self.turns = self.arbiter
         self._history = ReplyHistory(spec.port)
         self._matcher = Matcher(spec, self._history)
         self.crosstalk = CrosstalkGuard(self._history, self.buffer)

@@ -92,7 +92,7 @@ async def test_a_host_is_tried_at_its_next_address_after_a_failure(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: found)
     host = Resolver(Endpoint("plc.invalid", 502))
     before = await host.addresses()
-    host.doubt()
+    host.connecting_failed()
     assert await host.addresses() == before[::-1]
 
 
