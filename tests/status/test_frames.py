@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.datalink.mstp.status import FrameRecord
 from bacbridge.datalink.mstp.watch import LONGEST_RECORD
@@ -33,7 +33,7 @@ async def rig(tmp_path):
     with VirtualTrunk() as trunk:
         async with (
             bridged(tmp_path, point_table("AV0", "hr:100", type="uint16"), trunk=trunk) as rig,
-            Client(LinkSettings(trunk.ports[1], 0, trunk.baud, max_master=3), retries=10) as client,
+            StandaloneClient(LinkSettings(trunk.ports[1], 0, trunk.baud, max_master=3), retries=10) as client,
         ):
             rig.trunk = trunk
             await client.ask(client.peer(1), 17, b"\x19\x00\x2d\x0c\x00" + PASSWORD.encode())

@@ -54,14 +54,6 @@ class Client:
     Objects and properties are written as `notation` reads them. A failure is Declined, NoReply or another DeviceError.
     """
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Any:
-        """Given a link's settings in place of ports, it is a StandaloneClient."""
-        if cls is Client and not isinstance(arguments[0], Mapping):
-            from bacbridge.bacnet.client.standalone import StandaloneClient
-
-            return object.__new__(StandaloneClient)
-        return object.__new__(cls)
-
     def __init__(
         self,
         ports: Mapping[str, Port],

@@ -21,8 +21,6 @@ class StandaloneClient(Client):
     """A client on one link, which the network layer opens for it from `settings`. It runs inside `async with`."""
 
     def __init__(self, settings: Settings, *, timeout: float = apdu.APDU_TIMEOUT, retries: int = RETRIES) -> None:
-        if isinstance(settings, str):
-            settings = __import__("importlib").import_module("bacbridge.datalink.ip.link").IpSettings(settings)
         # A random start keeps one run's write from looking like a retry of the last run's.
         requester = Requester(first_invoke_id=random.randrange(INVOKE_IDS))
         self._network = NonRouter(settings, self._deliver, requester.hear_router)

@@ -9,7 +9,9 @@ from bacpypes3.basetypes import PropertyIdentifier
 from bacbridge.bacnet.export import epics
 from bacbridge.bacnet.export.offline import Offline
 from bacbridge.bacnet.objects import point
-from bacbridge.bacnet.services import notifier, segments, subscriptions, transactions
+from bacbridge.bacnet.services import write_requests
+from bacbridge.bacnet.services.cov import notifier, subscriptions
+from bacbridge.bacnet.transport import deferred, segments
 from bacbridge.site.links import BacnetIpTable
 from bacbridge.values.objects import OBJECT_TYPES
 from tests.support.bacnet.device import CURRENT, EVERY_TYPE, site_with
@@ -104,9 +106,9 @@ def test_the_reliabilities_and_limits_in_the_manual_are_the_codes():
         "A client's COV subscriptions": f"{subscriptions.MAX_SUBSCRIPTIONS:,} a device; "
         f"{subscriptions.MAX_IN_ALL:,} in all",
         "Notifications": f"{notifier.BURST / notifier.PAUSE:g} a second; {notifier.MAX_BACKLOG} awaiting the token",
-        "A client's writes under way": f"{transactions.MAX_UNDER_WAY} a PLC; {transactions.RESERVE} once there are "
-        f"{transactions.CROWDED:,} in all",
-        "Answers kept for a retry": f"{transactions.MAX_KEPT:,}, for {transactions.KEPT_FOR:g} s",
+        "A client's writes under way": f"{write_requests.MAX_UNDER_WAY} a PLC; {write_requests.RESERVE} once there are "
+        f"{write_requests.CROWDED:,} in all",
+        "Answers kept for a retry": f"{deferred.MAX_KEPT:,}, for {deferred.KEPT_FOR:g} s",
         "A client's segmented replies": f"{segments.MAX_TRANSFERS} a device; {segments.MAX_OCTETS // 10**6} MB in all",
         "Segments in a reply": str(segments.MAX_SEGMENTS),
     }.items() <= limits.items()

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import pytest
 
-from bacbridge.bacnet.client.client import Client
+from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.server import Server
 from bacbridge.datalink.interface import BROADCAST
 from bacbridge.datalink.ip import link
@@ -88,7 +88,7 @@ async def bridge(folder, namespace, instance, **keys):
 
 async def found_from(namespace, expected, **settings):
     enter(namespace)
-    async with Client(IpSettings("lab0:0", broadcast_port=47808, **settings)) as client, asyncio.timeout(30):
+    async with StandaloneClient(IpSettings("lab0:0", broadcast_port=47808, **settings)) as client, asyncio.timeout(30):
         while len(found := await client.discover(0.1)) < len(expected):
             pass
         for each in found:

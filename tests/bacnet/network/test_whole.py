@@ -10,7 +10,6 @@ from bacpypes3.app import Application
 from bacpypes3.local.device import DeviceObject
 from bacpypes3.local.networkport import NetworkPortObject
 
-from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.network.npdu import route
 from bacbridge.bridge import Bridge
 from bacbridge.errors import BadInput
@@ -18,6 +17,7 @@ from bacbridge.points.point import Quality
 from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.load import load_site
+from tests.support.bacnet.client import loopback_client
 from tests.support.bacnet.device import D0
 from tests.support.bacnet.live import live, on_loopback, on_trunk
 from tests.support.invoke import invoke
@@ -127,7 +127,7 @@ async def with_rusty_bacnet(address):
 @pytest.mark.parametrize("octets", [1, 3])
 async def test_each_device_answers_at_the_mac_that_its_network_port_3_shows(tmp_path, octets):
     keys = f"protocol_revision = 24\nvirtual_mac_octets = {octets}\n"
-    async with gateway(tmp_path, "", keys) as (_, _, address), Client("127.0.0.1/32:0") as client:
+    async with gateway(tmp_path, "", keys) as (_, _, address), loopback_client() as client:
         router = client.peer(address)
         for instance in 1234, 2005:
             request = bytes.fromhex("0c0e000003 1a01a7")
