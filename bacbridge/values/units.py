@@ -135,8 +135,9 @@ def unit_codes() -> dict[str, int]:
     """Every standard name, with its number."""
     from bacpypes3.basetypes import EngineeringUnits  # slow to import, and many commands never need it
 
-    codes = {code: str(EngineeringUnits(code)) for code in EngineeringUnits._attr_map}
-    return {name: code for code, name in codes.items()}
+    attributes = vars(EngineeringUnits)
+    codes = [code for name, code in attributes.items() if not name.startswith("_") and isinstance(code, int)]
+    return {str(EngineeringUnits(code)): code for code in codes}
 
 
 @cache
