@@ -1,4 +1,4 @@
-"""A device's address as people write it."""
+"""A device as people name it, by its instance."""
 
 import re
 
@@ -7,8 +7,9 @@ from bacbridge.errors import BadInput
 
 
 def parse_instance(text: str) -> int | None:
-    """Of `device:2005`. None for anything else."""
-    if not (match := re.fullmatch(r"device[-:, ]?([0-9]{1,12})", text.strip().lower())):
+    """The instance in a text such as `device:2005`. None for anything else, such as an address."""
+    match = re.fullmatch(r"device[-:, ]?([0-9]{1,12})", text.strip().lower())
+    if match is None:
         return None
     if int(match[1]) >= WILDCARD:
         raise BadInput(f'"{text}" is no device. An instance is from 0 to {WILDCARD - 1}.')

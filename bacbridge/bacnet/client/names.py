@@ -23,7 +23,7 @@ _HOLD_A_STATE = {parse_property(name) for name in ("present-value", "relinquish-
 
 
 def is_object(text: str) -> bool:
-    """What reads as an object, such as AV20, is never taken for a name."""
+    """Whether the text reads as an object, such as AV20. One that does is never taken for a name."""
     try:
         parse_object(text)
     except BadInput:
@@ -37,9 +37,7 @@ async def object_named(client: Client, peer: Address, text: str) -> str:
         return text
     if (identifier := await client.who_has(peer, text)) is not None:
         return object_text(identifier)
-    listed = await _array(client, peer, "device", "object-list")
-    numbers = (each[0] << INSTANCE_BITS | each[1] for each in listed if isinstance(each, tuple))
-    subjects = [subject for subject in map(object_text, numbers) if is_object(subject)]
+    subjects = await _objects(client, peer)
     names: dict[str, str] = {}
     for at in range(0, len(subjects), NAMES_AT_ONCE):
         names |= await _names(client, peer, subjects[at : at + NAMES_AT_ONCE])
@@ -51,50 +49,72 @@ async def object_named(client: Client, peer: Address, text: str) -> str:
 
 def may_be_state(subject: str, name: str, value: str) -> bool:
     """Whether only the device can say what this value means. A number is always a state's number."""
-    identifier, wanted = parse_object(subject), parse_property(name)
-    if wanted in _HOLD_A_STATE and _FAMILIES.get(identifier >> INSTANCE_BITS) in (Family.BINARY, Family.MULTI_STATE):
-        try:
-            encode(identifier, wanted, value)
-        except BadInput:
-            return True
+    identifier = parse_object(subject)
+    wanted = parse_property(name)
+    has_states = _FAMILIES.get(identifier >> INSTANCE_BITS) in (Family.BINARY, Family.MULTI_STATE)
+    if not has_states or wanted not in _HOLD_A_STATE:
+        return False
+    try:
+        encode(identifier, wanted, value)
+    except BadInput:
+        return True
     return False
 
 
 async def state_number(client: Client, peer: Address, subject: str, text: str) -> int:
-    states: dict[int, str] = {}
-    binary = _FAMILIES[parse_object(subject) >> INSTANCE_BITS] is Family.BINARY
+    """The state of a binary or multi-state object that has this text."""
+    is_binary = _FAMILIES[parse_object(subject) >> INSTANCE_BITS] is Family.BINARY
     try:
-        if binary:
-            states = {0: "inactive", 1: "active"}
-            states = {number: str(await client.read(peer, subject, f"{word}-text")) for number, word in states.items()}
-        else:
-            states = dict(enumerate(map(str, await _array(client, peer, subject, "state-text")), 1))
+        states = await _state_texts(client, peer, subject, is_binary)
     except Declined as declined:
         if declined.reason != "unknown-property":  # the texts are optional
             raise
-    if (number := _one(states, text)) is None:
-        known = ", ".join(f"{number} ({show(each)})" for number, each in states.items()) or "a number from 1 up"
-        raise BadInput(f'{subject} has no state "{text}". Give {"one of " * bool(states)}{known}.')
-    return number
+        states = {0: "inactive", 1: "active"} if is_binary else {}
+    if (number := _one(states, text)) is not None:
+        return number
+    if not states:
+        raise BadInput(f'{subject} has no state "{text}". Give a number from 1 up.')
+    known = ", ".join(f"{number} ({show(each)})" for number, each in states.items())
+    raise BadInput(f'{subject} has no state "{text}". Give one of {known}.')
+
+
+async def _state_texts(client: Client, peer: Address, subject: str, is_binary: bool) -> dict[int, str]:
+    if is_binary:
+        inactive = await client.read(peer, subject, "inactive-text")
+        active = await client.read(peer, subject, "active-text")
+        return {0: str(inactive), 1: str(active)}
+    texts = await _array(client, peer, subject, "state-text")
+    return {number: str(each) for number, each in enumerate(texts, start=1)}
+
+
+async def _objects(client: Client, peer: Address) -> list[str]:
+    """The objects in a device's Object_List, without those that we have no way to write down."""
+    subjects = []
+    for element in await _array(client, peer, "device", "object-list"):
+        if isinstance(element, tuple):
+            subjects.append(object_text(element[0] << INSTANCE_BITS | element[1]))
+    return [subject for subject in subjects if is_object(subject)]
 
 
 def _one(texts: Mapping[T, str], wanted: str) -> T | None:
-    """Letter case counts only where it tells two apart."""
+    """The key of the one text that is wanted. Letter case counts only where it tells two apart."""
     found = [key for key, text in texts.items() if text == wanted]
-    found = found or [key for key, text in texts.items() if text.strip().casefold() == wanted.strip().casefold()]
+    if not found:
+        found = [key for key, text in texts.items() if text.strip().casefold() == wanted.strip().casefold()]
     if len(found) > 1:
         raise BadInput(f'"{wanted}" could be {found[0]} or {found[1]}. Give one of those instead.')
     return found[0] if found else None
 
 
 async def _array(client: Client, peer: Address, subject: str, name: str) -> list[Any]:
-    """Whole, or one element at a time from a device that cannot send so much."""
+    """Read an array: whole, or one element at a time from a device that cannot send so much."""
     try:
         elements = await client.read(peer, subject, name)
     except Declined as declined:
         if declined.kind != "Abort":
             raise
-        elements, length = None, await client.read(peer, subject, name, 0)
+        elements = None
+        length = await client.read(peer, subject, name, 0)
         if isinstance(length, int) and length <= MAX_ELEMENTS:
             elements = [await client.read(peer, subject, name, index) for index in range(1, length + 1)]
     if not isinstance(elements, list):

@@ -2,7 +2,6 @@
 
 import math
 import re
-import struct
 import sys
 from typing import Any
 
@@ -22,7 +21,6 @@ from bacbridge.values.objects import OBJECT_TYPES
 
 _SHORT = {"ai": 0, "ao": 1, "av": 2, "bi": 3, "bo": 4, "bv": 5, "mi": 13, "mo": 14, "mv": 19}
 _SHORT |= {name.lower(): row.number for name, row in OBJECT_TYPES.items()}
-_DOUBLE = b"\x55\x08"  # its tag and length
 _WORDS = {"true": 1, "on": 1, "false": 0, "off": 0}
 
 
@@ -31,34 +29,38 @@ def _tidy(name: str) -> str:
 
 
 def _names(enumeration: Any) -> dict[str, int]:
+    """The numbers of one of bacpypes3's enumerations, by the standard's names."""
     return {name: number for name, number in enumeration._enum_map.items() if name.islower()}
 
 
-_OBJECT_TYPES, _PROPERTIES = _names(ObjectType) | _SHORT, _names(PropertyIdentifier)
+_OBJECT_TYPES = _names(ObjectType) | _SHORT
+_PROPERTIES = _names(PropertyIdentifier)
 
 
 def parse_object(text: str) -> int:
-    """Such as AV20, analog-input:3, or device, which stands for whichever device is asked."""
+    """The identifier of an object such as AV20, analog-input:3, or device, which is whichever device is asked."""
     match = re.fullmatch(r"([a-z]+(?:-[a-z]+)*)[-:,]*([0-9]{0,8})", _tidy(text))
     if match and (match[2] or match[1] == "device"):
-        kind, instance = _OBJECT_TYPES.get(match[1]), int(match[2] or WILDCARD)
+        kind = _OBJECT_TYPES.get(match[1])
+        instance = int(match[2] or WILDCARD)
         if kind is not None and instance <= WILDCARD:
             return kind << INSTANCE_BITS | instance
     raise BadInput(f'"{text}" is not a BACnet object. Write one such as AV20, BV3, analog-input:1 or device.')
 
 
 def object_text(identifier: int) -> str:
-    """As `parse_object` reads it."""
+    """An identifier in the form that `parse_object` reads."""
     return f"{ObjectType(identifier >> INSTANCE_BITS)}:{identifier & WILDCARD}"
 
 
 def name_parameter(name: str) -> bytes:
     """Who-Has's object name: a character string under context tag 3."""
-    encoded = tags.text(name.encode(errors="replace").decode())
-    return bytes((0x38 | encoded[0] & 7,)) + encoded[1:]
+    utf_8 = b"\x00"  # the character set
+    return tags.context_octets(3, utf_8 + name.encode(errors="replace"))
 
 
 def parse_property(text: str) -> int:
+    """The number of a property that is given by its name or its number."""
     if re.fullmatch("[0-9]{1,7}", text) and int(text) <= WILDCARD:
         return int(text)
     if (number := _PROPERTIES.get(_tidy(text))) is None:
@@ -70,22 +72,31 @@ def parse_property(text: str) -> int:
 def datatype(identifier: int, wanted: int) -> Any:
     """bacpypes3's class for a standard property, or None."""
     kind = get_vendor_info(0).registered_object_classes.get(identifier >> INSTANCE_BITS)
-    return kind.get_property_type(wanted) if kind and wanted in PropertyIdentifier._attr_map else None
+    if kind is None or wanted not in PropertyIdentifier._attr_map:
+        return None
+    return kind.get_property_type(wanted)
 
 
 def decode(identifier: int, wanted: int, index: int | None, octets: bytes) -> Any:
-    """A number, a string, None, a bacpypes3 primitive, or a list of those. What is constructed stays as octets."""
+    """A property's value: a number, a string, None, a bacpypes3 primitive, or a list of those.
+
+    What is constructed stays as octets.
+    """
     kind = datatype(identifier, wanted)
-    many = isinstance(kind, type) and hasattr(kind, "_subtype")
-    element = kind._subtype if many else kind
+    has_elements = isinstance(kind, type) and hasattr(kind, "_subtype")
+    element = kind._subtype if has_elements else kind
     try:
         values = [_primitive(tag, element) for tag in primitivedata.TagList.decode(PDUData(octets))]
     except Exception:  # bacpypes3 raises all sorts
         return octets
-    return values[0] if len(values) == 1 and not (many and index is None) else values
+    is_whole_list = has_elements and index is None
+    if is_whole_list or len(values) != 1:
+        return values
+    return values[0]
 
 
 def _primitive(tag: Any, kind: Any) -> Any:
+    """One tag's value. An enumeration or a bit string gets its names from the datatype `kind`, if that fits."""
     value = tag.app_to_object()
     if isinstance(value, primitivedata.Null):
         return None
@@ -103,12 +114,15 @@ def _primitive(tag: Any, kind: Any) -> Any:
 
 
 def show(value: Any) -> str:
+    """What `decode` gave, as one line for a terminal."""
     if isinstance(value, primitivedata.BitString):
         return str(value).replace(";", ", ") or "none"
     if isinstance(value, list):
         return ", ".join(map(show, value))
-    if value is None or isinstance(value, bool):
-        return {None: "null", True: "true", False: "false"}[value]
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return "true" if value else "false"
     if isinstance(value, primitivedata.Real) and not isinstance(value, primitivedata.Double):
         return shortest(value)
     if isinstance(value, bytes | bytearray):
@@ -119,46 +133,61 @@ def show(value: Any) -> str:
 def shortest(value: float) -> str:
     """The fewest digits that give this REAL back."""
     value = float(value)
-    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 10))
-    return repr(
-        next((each for each in rounded if abs(each) <= LARGEST_REAL and as_real(each) == as_real(value)), value)
-    )
+    for digits in range(1, 10):
+        rounded = float(f"{value:.{digits}g}")
+        if abs(rounded) <= LARGEST_REAL and as_real(rounded) == as_real(value):
+            return repr(rounded)
+    return repr(value)
 
 
 def encode(identifier: int, wanted: int, value: float | str | None) -> bytes:
-    """In the property's datatype. Text is parsed, and null relinquishes."""
-    kind = datatype(identifier, wanted)
+    """A value in the datatype of its property. Text is parsed, and null relinquishes. Raises BadInput."""
+    kind = datatype(identifier, wanted) or object
     word = str(value).strip().lower()
-    if kind and issubclass(kind, primitivedata.CharacterString) and value is not None:
-        return tags.text(str(value).encode(errors="replace").decode())
-    if value is None or word == "null":
+    if value is None:
         return tags.NULL
-    whole = int(word.removesuffix(".0")) if re.fullmatch(r"-?[0-9]{1,10}(\.0)?", word) else None
-    unsigned = whole if whole is not None and 0 <= whole < 2**32 else None
-    number = _WORDS.get(word, unsigned)
-    if kind and issubclass(kind, primitivedata.Double):
-        return _DOUBLE + struct.pack(">d", _finite(word, "Double", sys.float_info.max))
-    if kind and issubclass(kind, primitivedata.Real):
+    if issubclass(kind, primitivedata.CharacterString):
+        return tags.text(str(value).encode(errors="replace").decode())
+    if word == "null":
+        return tags.NULL
+    if issubclass(kind, primitivedata.Double):
+        return tags.double(_finite(word, "Double", sys.float_info.max))
+    if issubclass(kind, primitivedata.Real):
         return tags.real(_finite(word, "REAL", LARGEST_REAL))
-    if kind and issubclass(kind, primitivedata.Boolean):
-        if number in (0, 1):
-            return tags.boolean(bool(number))
-        expected = "true or false"
-    elif kind and issubclass(kind, primitivedata.Enumerated):
-        if (number := _names(kind).get(_tidy(word), number)) is not None:
-            return tags.enumerated(number)
-        expected = f"a number or a name such as {', '.join(list(_names(kind))[:2])}"
-    elif kind and issubclass(kind, primitivedata.Unsigned):
-        if unsigned is not None:
-            return tags.unsigned(unsigned)
-        expected = "a whole number from 0 up"
-    elif kind and issubclass(kind, primitivedata.Integer):
-        if whole is not None and -(2**31) <= whole < 2**31:
-            return bytes(primitivedata.Integer(whole).encode().encode().pduData)
-        expected = "a whole number of 32 bits"
-    else:
-        raise BadInput(f"{PropertyIdentifier(wanted)} is no single number, state or text in that type of object.")
-    raise BadInput(f'"{value}" does not suit {PropertyIdentifier(wanted)}. Give {expected}.')
+
+    def unsuited(expected: str) -> BadInput:
+        return BadInput(f'"{value}" does not suit {PropertyIdentifier(wanted)}. Give {expected}.')
+
+    unsigned = _whole(word, range(2**32))
+    state = _WORDS.get(word, unsigned)
+    if issubclass(kind, primitivedata.Boolean):
+        if state not in (0, 1):
+            raise unsuited("true or false")
+        return tags.boolean(bool(state))
+    if issubclass(kind, primitivedata.Enumerated):
+        names = _names(kind)
+        state = names.get(_tidy(word), state)
+        if state is None:
+            raise unsuited(f"a number or a name such as {', '.join(list(names)[:2])}")
+        return tags.enumerated(state)
+    if issubclass(kind, primitivedata.Unsigned):
+        if unsigned is None:
+            raise unsuited("a whole number from 0 up")
+        return tags.unsigned(unsigned)
+    if issubclass(kind, primitivedata.Integer):
+        signed = _whole(word, range(-(2**31), 2**31))
+        if signed is None:
+            raise unsuited("a whole number of 32 bits")
+        return bytes(primitivedata.Integer(signed).encode().encode().pduData)
+    raise BadInput(f"{PropertyIdentifier(wanted)} is no single number, state or text in that type of object.")
+
+
+def _whole(word: str, allowed: range) -> int | None:
+    """None unless the word is a whole number in that range."""
+    if not re.fullmatch(r"-?[0-9]{1,10}(\.0)?", word):
+        return None
+    number = int(word.removesuffix(".0"))
+    return number if number in allowed else None
 
 
 def _finite(word: str, datatype: str, largest: float) -> float:

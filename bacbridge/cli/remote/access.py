@@ -42,6 +42,7 @@ WHERE = "--port for MS/TP; --interface, --bbmd or --via for an IP network"
 
 
 def trunk_settings(port: str | None, mac: int | None, baud: int | None) -> LinkSettings | None:
+    """The trunk that these options name, or None if they name none."""
     if port is None:
         if mac is not None or baud is not None:
             raise BadInput("--mac and --baud are for MS/TP. Name the serial port with --port, or leave them out.")
@@ -68,10 +69,12 @@ class Way:
 
     @property
     def searches(self) -> bool:
+        """Whether it says where a Who-Is can be sent."""
         return bool(self.trunk or self.interface or self.bbmd or self.via)
 
     def peer(self, address: str) -> Address:
-        peer = Address.parse(LinkSettings.link_name if self.trunk else IpSettings.link_name, address)
+        link_name = LinkSettings.link_name if self.trunk else IpSettings.link_name
+        peer = Address.parse(link_name, address)
         if self.trunk and peer.station == bytes((self.trunk.mac,)):
             raise BadInput(f"--mac {self.trunk.mac} is the device's own address. Give one that no station has.")
         return peer
@@ -80,6 +83,8 @@ class Way:
         return self.peer(self.via) if self.via else None
 
     def run(self, work: Callable[[Client], Awaitable[T]], toward: Address | None = None) -> T:
+        """Open the link, and do the work. On IP, `toward` decides which of our addresses is used."""
+
         async def session() -> T:
             async with StandaloneClient(local) as client:
                 return await work(client)
@@ -89,7 +94,9 @@ class Way:
         return asyncio.run(session())
 
     def with_device(self, device: str, work: Callable[[Client, Address], Awaitable[T]]) -> T:
-        instance, router = parse_instance(device), self.router()
+        """Do the work on one device, given by its address or its instance."""
+        instance = parse_instance(device)
+        router = self.router()
         if instance is None:
             peer = self.peer(device)
             if router:
@@ -108,16 +115,21 @@ class Way:
     def _on_ip(self, toward: Address | None) -> IpSettings:
         bbmd = self.peer(self.bbmd) if self.bbmd else None
         first = bbmd or toward
-        local, udp_port = (
-            (_facing(first), STANDARD_PORT) if first and not self.interface else _interface(self.interface)
-        )
+        if first and not self.interface:
+            local = _facing(first)
+            udp_port = STANDARD_PORT
+        else:
+            local, udp_port = _interface(self.interface)
         return IpSettings(f"{local}:0", bbmd.station_text if bbmd else None, broadcast_port=udp_port)
 
 
 def _interface(text: str | None) -> tuple[str, int]:
+    """The address with its prefix length, and the UDP port, that --interface names."""
     with contextlib.suppress(ValidationError, OSError):
         host, _, port = BacnetIpTable(address=text or "").address.partition(":")
-        if (interface := sockets.resolve(host)).network.prefixlen < 31 and not interface.ip.is_unspecified:
+        interface = sockets.resolve(host)
+        has_broadcast_address = interface.network.prefixlen < 31
+        if has_broadcast_address and not interface.ip.is_unspecified:
             return str(interface), int(port)
     raise BadInput(
         f'--interface: "{text}" is not an address and prefix length of this computer, such as 192.168.1.20/24, '

@@ -33,17 +33,31 @@ def discover(
     if not 0 < seconds < math.inf:
         raise BadInput(f"--seconds: {seconds:g} is no time to wait for. Give a number above 0.")
     way = Way(trunk_settings(port, mac, baud), interface, bbmd, via)
-    if not (device or way.searches) or (device and (interface or bbmd) and parse_instance(device) is None):
+    says_nowhere = not (device or way.searches)
+    says_twice = device and (interface or bbmd) and parse_instance(device) is None
+    if says_nowhere or says_twice:
         raise BadInput(f"Say where to look, in one way: {WHERE}; or one DEVICE.")
 
     async def search(client: Client) -> list[str]:
-        return await asyncio.gather(*(_line(client, found) for found in await client.discover(seconds, way.router())))
+        found = await client.discover(seconds, way.router())
+        return await asyncio.gather(*(_line(client, each) for each in found))
 
-    if not (lines := [way.with_device(device, _identify)] if device else way.run(search)):
-        cure = "Check the prefix length and port." if interface else "Check the address and port."
-        cure = "A slave answers only when its MAC is given as DEVICE." if way.trunk else cure
-        raise NoReply(f"no device answered in {seconds:g} s. {cure}")
+    lines = [way.with_device(device, _identify)] if device else way.run(search)
+    if not lines:
+        raise NoReply(f"no device answered in {seconds:g} s. {_cure_for_silence(way)}")
     print(*lines, sep="\n")
+    _warn_of_twins(lines)
+
+
+def _cure_for_silence(way: Way) -> str:
+    if way.trunk:
+        return "A slave answers only when its MAC is given as DEVICE."
+    if way.interface:
+        return "Check the prefix length and port."
+    return "Check the address and port."
+
+
+def _warn_of_twins(lines: list[str]) -> None:
     instances = Counter(line.partition("\t")[0] for line in lines)
     for instance, count in instances.items():
         if count > 1:
@@ -52,6 +66,7 @@ def discover(
 
 
 async def _identify(client: Client, peer: Address) -> str:
+    """The line of the device at this address. It is read, since a slave cannot answer Who-Is."""
     identifier = await client.read(peer, "device", "object-identifier")
     if not isinstance(identifier, tuple) or not isinstance(identifier[-1], int):
         raise DeviceError(f"{peer} gives {show(identifier)} as its identifier, which is none.")
@@ -64,4 +79,5 @@ async def _line(client: Client, found: Found) -> str:
         name = show(await client.read(peer, f"device:{found.instance}", "object-name"))
     except DeviceError as error:
         name = f"({error})"
-    return f"{found.instance}\t{peer if peer.route else peer.station_text}\t{name}"
+    address = str(peer) if peer.route else peer.station_text
+    return f"{found.instance}\t{address}\t{name}"

@@ -46,12 +46,13 @@ def read(
     if several and index is not None:
         raise BadInput(f'--index picks an element of one array. Name the array instead of "{name}".')
 
-    async def read_one(client: Client, peer: Address, found: str) -> None:
+    async def read_present_value(client: Client, peer: Address, found: str) -> None:
         # A stale value must not pass for a good one, even if the fault ends or begins between our requests.
-        judged = wanted == property_number("present-value")
-        fault = judged and await _fault(client, peer, found)
+        fault = await _fault(client, peer, found)
         print(show(await client.read(peer, found, name, index)))
-        if judged and (fault := fault or await _fault(client, peer, found)):
+        if not fault:
+            fault = await _fault(client, peer, found)
+        if fault:
             raise DeviceError(f"{subject}: this value is not to be trusted; its reliability is {fault}.")
 
     async def read_several(client: Client, peer: Address, found: str) -> None:
@@ -61,7 +62,13 @@ def read(
         sys.stdout.writelines(f"{each}: {_text(value)}\n" for each, value in results.items())
 
     async def work(client: Client, peer: Address) -> None:
-        await (read_several if several else read_one)(client, peer, await object_named(client, peer, subject))
+        found = await object_named(client, peer, subject)
+        if several:
+            await read_several(client, peer, found)
+        elif wanted == property_number("present-value"):
+            await read_present_value(client, peer, found)
+        else:
+            print(show(await client.read(peer, found, name, index)))
 
     Way(trunk_settings(port, mac, baud), interface, bbmd, via).with_device(device, work)
 
@@ -71,6 +78,7 @@ def _text(value: Any) -> str:
 
 
 async def _fault(client: Client, peer: Address, subject: str) -> str:
+    """The object's Reliability in words, or nothing if it shows no fault."""
     try:
         reliability = await client.read(peer, subject, "reliability")
     except Declined:  # the property is optional

@@ -42,7 +42,9 @@ def write(
 
     async def work(client: Client, peer: Address) -> None:
         found = await object_named(client, peer, subject)
-        state = await state_number(client, peer, found, value) if may_be_state(found, name, value) else value
-        await client.write(peer, found, state, priority, name)
+        to_write: int | str = value
+        if may_be_state(found, name, value):
+            to_write = await state_number(client, peer, found, value)
+        await client.write(peer, found, to_write, priority, name)
 
     Way(trunk_settings(port, mac, baud), interface, bbmd, via).with_device(device, work)

@@ -14,7 +14,7 @@ SYMBOLS = {"degrees-celsius": "°C", "percent": "%", "pascals": "Pa"}
 
 @dataclass
 class Row:
-    """`states` are a BV's texts for 0 and 1."""
+    """One object, as the controller knows it. `states` are a BV's texts for 0 and 1."""
 
     object: str
     name: str
@@ -28,10 +28,15 @@ class Row:
         if not self.good:
             return "?"
         value = self.readings[-1]
-        return self.states[int(value)] if self.states else f"{value:.{0 if self.unit == 'Pa' else 1}f}"
+        if self.states:
+            return self.states[int(value)]
+        decimals = 0 if self.unit == "Pa" else 1
+        return f"{value:.{decimals}f}"
 
 
 class Controller:
+    """Finds the bridge, and keeps a row for each of its points."""
+
     def __init__(self, client: Client) -> None:
         self._client = client
         self.rows: list[Row] = []
@@ -65,7 +70,8 @@ class Controller:
         await self._client.write(self._peer, subject, value)
 
     async def _learn(self, kind: ObjectType, instance: int) -> Row:
-        subject, has_units = f"{kind.abbreviation}{instance}", "units" in kind.properties
+        subject = f"{kind.abbreviation}{instance}"
+        has_units = "units" in kind.properties
         details = ("units",) if has_units else ("inactive-text", "active-text")
         (found,) = await self._client.read_many(self._peer, [subject], "object-name", *details)
         if has_units:

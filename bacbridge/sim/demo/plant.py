@@ -27,7 +27,7 @@ FULL_PRESSURE = 250.0
 
 @dataclass
 class AirHandler:
-    """Time runs fast here, so that there is something to see within seconds."""
+    """The plant's physics. Time runs fast here, so that there is something to see within seconds."""
 
     supply: float = 22.0
     outside: float = 27.0
@@ -39,7 +39,11 @@ class AirHandler:
         self.clock += seconds
         self.outside = 27 + 1.5 * math.sin(self.clock / 9)
         self.fan += (enabled - self.fan) * seconds / 1.5
-        self.valve = min(1.0, max(0.0, self.valve + 0.02 * seconds * (self.supply - setpoint))) if enabled else 0.0
+        if enabled:
+            wanted = self.valve + 0.02 * seconds * (self.supply - setpoint)
+            self.valve = min(1.0, max(0.0, wanted))
+        else:
+            self.valve = 0.0
         self.supply += (self.outside - COIL_DROP * self.valve - self.supply) * seconds / 1.2
 
     @property
@@ -49,6 +53,8 @@ class AirHandler:
 
 
 class Plc:
+    """The Modbus server, whose registers follow the air handler while it is `running`."""
+
     def __init__(self) -> None:
         words = [0] * 200
         words[SETPOINT - D : SETPOINT - D + 2] = struct.unpack("<2H", struct.pack("<f", FIRST_SETPOINT))

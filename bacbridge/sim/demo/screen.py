@@ -17,7 +17,7 @@ NARROW = 78
 
 
 class Screen:
-    """`addresses` gives the PLC's address of each object."""
+    """The demo's output. `addresses` gives the PLC's address of each object."""
 
     def __init__(self, addresses: Mapping[str, str], console: Console | None = None) -> None:
         self._addresses = addresses
@@ -86,12 +86,15 @@ class Screen:
         table.add_column("PLC", style="dim")
         table.add_column("Value", justify="right", min_width=7)
         table.add_column("", style="dim")
-        if trend := trend and not self._plain:
+        trend = trend and not self._plain
+        if trend:
             table.add_column("Trend", style="green", width=KEPT_READINGS, no_wrap=True)
         for row in rows:
             value = Text(row.text, "bold" if row.good else "bold red")
-            cells = (row.object, row.name, self._addresses[row.object], value, self._unit(row))
-            table.add_row(*cells, *[_trend(row)] * trend)
+            cells: list[str | Text] = [row.object, row.name, self._addresses[row.object], value, self._unit(row)]
+            if trend:
+                cells.append(_trend(row))
+            table.add_row(*cells)
         return table
 
 

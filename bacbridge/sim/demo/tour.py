@@ -19,11 +19,12 @@ from bacbridge.site.load import load_site
 SITE = Path(__file__).with_name("site.toml")
 PATIENCE = 30.0  # seconds for each step, which a slow machine may need
 EVERY = 0.5
-SETPOINT, NEW_SETPOINT = "AV1", 16.5
+SETPOINT = "AV1"
+NEW_SETPOINT = 16.5
 
 
 class Tour:
-    """`worked` is set once discovery, live values and the write have all been seen."""
+    """One run of the demo. `worked` is set once discovery, live values and the write have all been seen."""
 
     def __init__(self) -> None:
         self.worked = False
@@ -32,7 +33,7 @@ class Tour:
         self._screen = Screen(self._addresses)
 
     async def run(self, seconds: float) -> None:
-        """For `seconds`, or for as long as the steps take."""
+        """Run for `seconds`, or for as long as the steps take."""
         loop = asyncio.get_running_loop()
         end = loop.time() + seconds
         async with contextlib.AsyncExitStack() as stack:
