@@ -7,7 +7,7 @@ from functools import partial
 from bacbridge.bacnet.device.devices import Devices
 from bacbridge.bacnet.network.gate import OpenServices
 from bacbridge.bacnet.network.router import Router
-from bacbridge.bacnet.objects.network_port import OpenLink
+from bacbridge.bacnet.objects.base import OpenLink
 from bacbridge.bacnet.services.registry import open_to_all
 from bacbridge.datalink.interface import Datalink
 from bacbridge.datalink.kind import Settings

@@ -1,4 +1,4 @@
-"""`bacbridge export`."""
+"""The command `bacbridge export`, which describes a site to other tools."""
 
 import sys
 from datetime import date
@@ -15,6 +15,8 @@ from bacbridge.importer.export import to_csv
 from bacbridge.site.load import load_site
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
+
+_MOST_LISTED = 20  # instances, in an error
 
 
 class Format(StrEnum):
@@ -40,8 +42,10 @@ def export(
     """Print a site's point list: CSV that import reads back, EDE and its state texts for a BMS, or an EPICS."""
     if exact_names and kind not in (Format.EDE, Format.EDE_STATES):
         raise BadInput("--exact-names needs --format ede or ede-states.")
-    if (ansi or device is not None) and kind is not Format.EPICS:
-        raise BadInput(f"{'--ansi' if ansi else '--device'} needs --format epics.")
+    if ansi and kind is not Format.EPICS:
+        raise BadInput("--ansi needs --format epics.")
+    if device is not None and kind is not Format.EPICS:
+        raise BadInput("--device needs --format epics.")
     loaded = load_site(site)
     for warning in loaded.warnings:
         print(warning, file=sys.stderr)
@@ -57,13 +61,17 @@ def export(
 
 
 def _virtual_device(site: Site, wanted: str | None) -> PlcSpec | None:
-    """None stands for the bridge's own. An instance counts before a name that is the same digits."""
-    virtual = [plc for plc in site.plcs if plc.device_instance is not None]
-    by_name = {site.device.name: None} | {plc.name: plc for plc in virtual}
-    by_instance = {str(site.device.instance): None} | {str(plc.device_instance): plc for plc in virtual}
+    """The PLC whose device `--device` names, or None for the bridge's own device."""
     if wanted is None:
         return None
-    if wanted not in (devices := by_name | by_instance):
-        known = ", ".join(list(by_instance)[:20]) + (", ..." if len(by_instance) > 20 else "")
-        raise BadInput(f'--device: {site.path} has no BACnet device "{wanted}". Its instances are {known}.')
-    return devices[wanted]
+    virtual = [plc for plc in site.plcs if plc.device_instance is not None]
+    by_instance = {str(site.device.instance): None} | {str(plc.device_instance): plc for plc in virtual}
+    by_name = {site.device.name: None} | {plc.name: plc for plc in virtual}
+    if wanted in by_instance:  # before a name that is the same digits
+        return by_instance[wanted]
+    if wanted in by_name:
+        return by_name[wanted]
+    known = list(by_instance)
+    if len(known) > _MOST_LISTED:
+        known[_MOST_LISTED:] = ["..."]
+    raise BadInput(f'--device: {site.path} has no BACnet device "{wanted}". Its instances are {", ".join(known)}.')

@@ -2,7 +2,7 @@
 
 import re
 
-from bacbridge.bacnet.objects.properties import WILDCARD
+from bacbridge.bacnet.encoding.identifiers import WILDCARD
 from bacbridge.errors import BadInput
 
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from bacbridge.bacnet.client.client import Client
 from bacbridge.bacnet.client.declined import Declined
 from bacbridge.bacnet.client.notation import encode, object_text, parse_object, parse_property, show
+from bacbridge.bacnet.encoding.identifiers import INSTANCE_BITS
 from bacbridge.bacnet.network.address import Address
-from bacbridge.bacnet.objects.properties import INSTANCE_BITS
 from bacbridge.config.source import likely
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.text import printable

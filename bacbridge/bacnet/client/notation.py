@@ -8,10 +8,9 @@ from typing import Any
 from bacpypes3 import primitivedata
 from bacpypes3.basetypes import ObjectType, PropertyIdentifier
 from bacpypes3.pdu import PDUData
-from bacpypes3.vendor import get_vendor_info
 
-from bacbridge.bacnet.encoding import tags
-from bacbridge.bacnet.objects.properties import INSTANCE_BITS, WILDCARD
+from bacbridge.bacnet.encoding import bacpypes, tags
+from bacbridge.bacnet.encoding.identifiers import INSTANCE_BITS, WILDCARD
 from bacbridge.config.fields import LARGEST_REAL
 from bacbridge.config.source import likely
 from bacbridge.errors import BadInput
@@ -28,13 +27,8 @@ def _tidy(name: str) -> str:
     return re.sub(r"[\s_]+", "-", name.strip().lower())
 
 
-def _names(enumeration: Any) -> dict[str, int]:
-    """The numbers of one of bacpypes3's enumerations, by the standard's names."""
-    return {name: number for name, number in enumeration._enum_map.items() if name.islower()}
-
-
-_OBJECT_TYPES = _names(ObjectType) | _SHORT
-_PROPERTIES = _names(PropertyIdentifier)
+_OBJECT_TYPES = bacpypes.names(ObjectType) | _SHORT
+_PROPERTIES = bacpypes.names(PropertyIdentifier)
 
 
 def parse_object(text: str) -> int:
@@ -71,10 +65,7 @@ def parse_property(text: str) -> int:
 
 def datatype(identifier: int, wanted: int) -> Any:
     """bacpypes3's class for a standard property, or None."""
-    kind = get_vendor_info(0).registered_object_classes.get(identifier >> INSTANCE_BITS)
-    if kind is None or wanted not in PropertyIdentifier._attr_map:
-        return None
-    return kind.get_property_type(wanted)
+    return bacpypes.property_type(identifier >> INSTANCE_BITS, wanted)
 
 
 def decode(identifier: int, wanted: int, index: int | None, octets: bytes) -> Any:
@@ -83,8 +74,8 @@ def decode(identifier: int, wanted: int, index: int | None, octets: bytes) -> An
     What is constructed stays as octets.
     """
     kind = datatype(identifier, wanted)
-    has_elements = isinstance(kind, type) and hasattr(kind, "_subtype")
-    element = kind._subtype if has_elements else kind
+    has_elements = bacpypes.element_type(kind) is not None
+    element = bacpypes.element_type(kind) or kind
     try:
         values = [_primitive(tag, element) for tag in primitivedata.TagList.decode(PDUData(octets))]
     except Exception:  # bacpypes3 raises all sorts
@@ -165,7 +156,7 @@ def encode(identifier: int, wanted: int, value: float | str | None) -> bytes:
             raise unsuited("true or false")
         return tags.boolean(bool(state))
     if issubclass(kind, primitivedata.Enumerated):
-        names = _names(kind)
+        names = bacpypes.names(kind)
         state = names.get(_tidy(word), state)
         if state is None:
             raise unsuited(f"a number or a name such as {', '.join(list(names)[:2])}")
@@ -178,7 +169,7 @@ def encode(identifier: int, wanted: int, value: float | str | None) -> bytes:
         signed = _whole(word, range(-(2**31), 2**31))
         if signed is None:
             raise unsuited("a whole number of 32 bits")
-        return bytes(primitivedata.Integer(signed).encode().encode().pduData)
+        return tags.signed(signed)
     raise BadInput(f"{PropertyIdentifier(wanted)} is no single number, state or text in that type of object.")
 
 

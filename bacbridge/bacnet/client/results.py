@@ -10,8 +10,8 @@ from bacbridge.bacnet.client import notation
 from bacbridge.bacnet.client.declined import decode_error
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Reject
+from bacbridge.bacnet.encoding.identifiers import WILDCARD
 from bacbridge.bacnet.network.address import Address
-from bacbridge.bacnet.objects.properties import WILDCARD
 from bacbridge.errors import DeviceError
 
 Values = dict[str, Any]  # by the name of the property, each as `notation.decode` gives it

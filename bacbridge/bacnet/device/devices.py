@@ -5,9 +5,10 @@ from contextlib import AbstractAsyncContextManager
 
 from bacbridge.bacnet.device.local_device import LocalDevice
 from bacbridge.bacnet.device.silence import Silence, silencing_plcs
-from bacbridge.bacnet.objects.database import Context
-from bacbridge.bacnet.objects.point import identifier_of
+from bacbridge.bacnet.objects.base import Context
+from bacbridge.bacnet.objects.points.point import identifier_of
 from bacbridge.bacnet.services.context import ApplicationLayer
+from bacbridge.bacnet.services.registry import service_bits
 from bacbridge.points.point import Point
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
@@ -23,7 +24,7 @@ class Devices:
         self, site: Site, table: PointTable, reinitialize: Callable[[], None], reconfigured: Callable[[], None]
     ) -> None:
         self._table = table
-        self._objects = Context(table, reconfigured=reconfigured)
+        self._objects = Context(table, service_bits, reconfigured=reconfigured)
         self._layer = ApplicationLayer()
         self.open_links = self._objects.open_links
         self.own = LocalDevice(site, None, self._objects, self._layer, restart=reinitialize)
@@ -53,8 +54,7 @@ class Devices:
 
     def adjusted(self) -> dict[str, int]:
         """The values in force of the links' settings that a client may write."""
-        trunk = self.own.database.device.trunk
-        return trunk.in_force() if trunk else {}
+        return self.own.database.link_settings.in_force()
 
     def load(self, site: Site) -> None:
         """Follow a point table that has just been reloaded. A device that has stayed keeps its state and ports."""

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 from bacbridge.bacnet.device.dispatcher import Dispatcher
+from bacbridge.bacnet.encoding.identifiers import WILDCARD
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Message, Port
-from bacbridge.bacnet.objects.database import Context, Database
-from bacbridge.bacnet.objects.properties import WILDCARD
+from bacbridge.bacnet.objects.base import Context
+from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.services.context import ApplicationLayer, ServiceContext
 from bacbridge.bacnet.services.control import Communication, Control
 from bacbridge.bacnet.services.cov.subscriptions import Subscriptions

@@ -1,28 +1,54 @@
-"""APDU headers."""
+"""The numbers in APDU headers, the limits and timers that a device claims, and the APDUs that need no transaction."""
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Abort, Error
 
+# The types of PDU, in the top four bits of the first octet.
 CONFIRMED, UNCONFIRMED, SIMPLE_ACK, COMPLEX_ACK, SEGMENT_ACK, ERROR, REJECT, ABORT = range(8)
-SEGMENTED, MORE_FOLLOWS, ACCEPTS_SEGMENTS, NEGATIVE, FROM_SERVER = 0x08, 0x04, 0x02, 0x02, 0x01
 
-CONFIRMED_NOTIFICATION, SUBSCRIBE_COV, SUBSCRIBE_COV_PROPERTY = 1, 5, 28
-READ_PROPERTY, READ_PROPERTY_MULTIPLE, WRITE_PROPERTY, WRITE_PROPERTY_MULTIPLE = 12, 14, 15, 16
-COMMUNICATION_CONTROL, REINITIALIZE = 17, 20
-I_AM, I_HAVE, UNCONFIRMED_NOTIFICATION, WHO_HAS, WHO_IS = 0, 1, 2, 7, 8
+# The flags in the rest of that octet.
+SEGMENTED = 0x08
+MORE_FOLLOWS = 0x04
+ACCEPTS_SEGMENTS = 0x02  # of a confirmed request
+NEGATIVE = 0x02  # of a SegmentACK
+FROM_SERVER = 0x01  # of a SegmentACK or an Abort
 
-MAX_APDU = 480  # in an MS/TP frame
+# The choices of confirmed services.
+CONFIRMED_NOTIFICATION = 1
+SUBSCRIBE_COV = 5
+READ_PROPERTY = 12
+READ_PROPERTY_MULTIPLE = 14
+WRITE_PROPERTY = 15
+WRITE_PROPERTY_MULTIPLE = 16
+COMMUNICATION_CONTROL = 17
+REINITIALIZE = 20
+SUBSCRIBE_COV_PROPERTY = 28
+
+# The choices of unconfirmed services.
+I_AM = 0
+I_HAVE = 1
+UNCONFIRMED_NOTIFICATION = 2
+WHO_HAS = 7
+WHO_IS = 8
+
+SIZES = (50, 128, 206, 480, 1024, 1476)  # the longest APDU that a client accepts, by its code in a request
+MAX_APDU = 480  # the longest that fits every link, and so the longest answer that we ask for
 MAX_IP_APDU = 1476
-APDU_TIMEOUT = 3.0
+_MORE_THAN_64_SEGMENTS = 0x70  # in a request, beside that code
+
+APDU_TIMEOUT = 3.0  # seconds
 SEGMENT_TIMEOUT = 2.0
 RETRIES = 3
 
-SIZES = (50, 128, 206, 480, 1024, 1476)
-
 
 def confirmed(invoke: int, service: int, parameters: bytes, *, accept_segments: bool = False) -> bytes:
-    flags, segments = (ACCEPTS_SEGMENTS, 0x70) if accept_segments else (0, 0)
-    return bytes((flags, segments | SIZES.index(MAX_APDU), invoke, service)) + parameters
+    """A confirmed request that is not segmented."""
+    flags = 0
+    limits = SIZES.index(MAX_APDU)
+    if accept_segments:
+        flags |= ACCEPTS_SEGMENTS
+        limits |= _MORE_THAN_64_SEGMENTS
+    return bytes((CONFIRMED << 4 | flags, limits, invoke, service)) + parameters
 
 
 def unconfirmed(service: int, parameters: bytes) -> bytes:
@@ -30,8 +56,10 @@ def unconfirmed(service: int, parameters: bytes) -> bytes:
 
 
 def error_type(error: Error) -> bytes:
+    """An error's class and code, as an Error PDU or a result carries them."""
     return tags.enumerated(error.error_class) + tags.enumerated(error.code)
 
 
 def abort(invoke: int, failure: Abort, *, server: bool) -> bytes:
-    return bytes((ABORT << 4 | server, invoke, failure.reason))
+    flags = FROM_SERVER if server else 0
+    return bytes((ABORT << 4 | flags, invoke, failure.reason))

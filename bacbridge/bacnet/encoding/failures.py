@@ -1,4 +1,4 @@
-"""The three ways in which a confirmed request fails."""
+"""The three ways in which a confirmed request fails. Each takes the standard's names, and holds its numbers."""
 
 from bacpypes3.apdu import AbortReason, RejectReason
 from bacpypes3.basetypes import ErrorClass, ErrorCode
@@ -7,10 +7,7 @@ from bacbridge.bacnet.encoding.numbers import number
 
 
 class Error(Exception):
-    """The request was understood, and cannot be done. Class and code carry the standard's names.
-
-    `why` is for the log alone.
-    """
+    """The request was understood, and cannot be done. `why` is for the log alone."""
 
     def __init__(self, error_class: str, code: str, why: str = "") -> None:
         super().__init__(f"{error_class}, {code}: {why}" if why else f"{error_class}, {code}")

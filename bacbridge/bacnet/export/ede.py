@@ -4,30 +4,55 @@ import csv
 import io
 from collections.abc import Callable, Iterator
 from datetime import date
+from typing import NamedTuple
 
+from bacbridge.bacnet.encoding.identifiers import instance_of, type_of
 from bacbridge.bacnet.export.offline import Offline, number_text
-from bacbridge.bacnet.objects.point import PointObject
-from bacbridge.bacnet.objects.properties import INSTANCE_BITS, WILDCARD, Object
+from bacbridge.bacnet.objects.base import CovObject, Object
 from bacbridge.sheets.quoting import as_text
 from bacbridge.site.spec import Site
 
 _MANDATORY = ("# keyname", "device obj.-instance", "object-name", "object-type", "object-instance")
 _OPTIONAL = (
-    *("description", "present-value-default", "min-present-value", "max-present-value", "settable", "supports COV"),
-    *("hi-limit", "low-limit", "state-text-reference", "unit-code", "vendor-specific-address"),
+    "description",
+    "present-value-default",
+    "min-present-value",
+    "max-present-value",
+    "settable",
+    "supports COV",
+    "hi-limit",
+    "low-limit",
+    "state-text-reference",
+    "unit-code",
+    "vendor-specific-address",
 )
+# The columns that hold a number, and the property that gives it.
+_NUMBERS = {
+    "present-value-default": "relinquish-default",
+    "min-present-value": "min-pres-value",
+    "max-present-value": "max-pres-value",
+    "unit-code": "units",
+}
 _TEXT_HEADINGS = ("#Reference Number", "Text 1 or Inactive-Text", "Text 2 or Active-Text")
 
-Texts = tuple[str, ...]
+
+class _Entry(NamedTuple):
+    """One object in the list."""
+
+    device: Offline
+    subject: Object
+    state_texts: tuple[str, ...]
+    reference: int | None  # the number of those texts, which objects with the same texts share
 
 
 def to_ede(site: Site, changed: date, exact: bool = False) -> str:
-    """Every object of every device. `exact` leaves as they are the texts that a spreadsheet would run."""
-    file, text = io.StringIO(), str if exact else as_text
+    """The list of every object of every device. `exact` leaves as they are the texts that a spreadsheet would run."""
+    quote = str if exact else as_text
+    file = io.StringIO()
     csv.writer(file, delimiter=";").writerows(
         [
             ["# Engineering-Data-Exchange - B.I.G.-EU"],
-            ["PROJECT_NAME", text(site.device.name)],
+            ["PROJECT_NAME", quote(site.device.name)],
             ["VERSION_OF_REFERENCEFILE", 1],
             ["TIMESTAMP_OF_LAST_CHANGE", f"{changed:%d.%m.%Y}"],
             ["AUTHOR_OF_LAST_CHANGE", "bacbridge"],
@@ -37,63 +62,70 @@ def to_ede(site: Site, changed: date, exact: bool = False) -> str:
     )
     writer = csv.DictWriter(file, _MANDATORY + _OPTIONAL, delimiter=";")
     writer.writeheader()
-    for device, subject, _, reference in _objects(site):
-        writer.writerow(_row(device, subject, text) | {"state-text-reference": reference})
+    writer.writerows(_row(entry, quote) for entry in _entries(site))
     return file.getvalue()
 
 
 def to_state_texts(site: Site, exact: bool = False) -> str:
-    """One row for each number in the list's column state-text-reference."""
-    file, text = io.StringIO(), str if exact else as_text
-    rows = {reference: texts for _, _, texts, reference in _objects(site) if reference}
-    width = max([3, *map(len, rows.values())])
+    """The file that has a row for each number in the list's column state-text-reference."""
+    quote = str if exact else as_text
+    rows = {entry.reference: entry.state_texts for entry in _entries(site) if entry.reference}
+    most_texts = max([3, *map(len, rows.values())])
+    file = io.StringIO()
     writer = csv.writer(file, delimiter=";")
     writer.writerow(["#State Text Reference"])
-    writer.writerow([*_TEXT_HEADINGS, *(f"Text {number}" for number in range(3, width + 1))])
-    writer.writerows([number, *map(text, texts)] for number, texts in rows.items())
+    writer.writerow([*_TEXT_HEADINGS, *(f"Text {number}" for number in range(3, most_texts + 1))])
+    writer.writerows([reference, *map(quote, texts)] for reference, texts in rows.items())
     return file.getvalue()
 
 
-def _objects(site: Site) -> Iterator[tuple[Offline, Object, Texts, int | None]]:
-    """Each with its device, its state texts and their reference, which objects with the same texts share."""
-    references: dict[Texts, int] = {}
-    for plc in (None, *(plc for plc in site.plcs if plc.device_instance is not None)):
+def _entries(site: Site) -> Iterator[_Entry]:
+    references: dict[tuple[str, ...], int] = {}
+    virtual = [plc for plc in site.plcs if plc.device_instance is not None]
+    for plc in (None, *virtual):
         device = Offline(site, plc)
         for subject in device.database:
             texts = _state_texts(device, subject)
-            yield device, subject, texts, references.setdefault(texts, len(references) + 1) if texts else None
+            if texts and texts not in references:
+                references[texts] = len(references) + 1
+            yield _Entry(device, subject, texts, references.get(texts))
 
 
-def _state_texts(device: Offline, subject: Object) -> Texts:
+def _state_texts(device: Offline, subject: Object) -> tuple[str, ...]:
     if device.find(subject, "active-text"):
         return str(device.read(subject, "inactive-text")), str(device.read(subject, "active-text"))
-    return subject.point.spec.state_texts if isinstance(subject, PointObject) else ()
+    return tuple(map(str, device.read(subject, "state-text") or ()))
 
 
-def _row(device: Offline, subject: Object, text: Callable[[str], str]) -> dict[str, object]:
-    def number(name: str) -> str:
-        value = device.read(subject, name)
-        return "" if value is None else number_text(value).removesuffix(".0")
-
-    owner, instance = device.database.device.identifier & WILDCARD, subject.identifier & WILDCARD
+def _row(entry: _Entry, quote: Callable[[str], str]) -> dict[str, object]:
+    """A column that the object has no property for is left empty."""
+    device = entry.device
+    subject = entry.subject
     row: dict[str, object] = {
-        "# keyname": f"DEV{owner}" if subject is device.database.device else f"DEV{owner}_PORT{instance}",
-        "device obj.-instance": owner,
-        "object-name": text(device.read(subject, "object-name")),
-        "object-type": subject.identifier >> INSTANCE_BITS,
-        "object-instance": instance,
-        "description": text(device.read(subject, "description") or ""),
+        "# keyname": _keyname(device, subject),
+        "device obj.-instance": instance_of(device.database.device.identifier),
+        "object-name": quote(subject.name),
+        "object-type": type_of(subject.identifier),
+        "object-instance": instance_of(subject.identifier),
+        "description": quote(device.read(subject, "description") or ""),
+        "state-text-reference": entry.reference,
+        "vendor-specific-address": quote(subject.origin),
     }
-    if isinstance(subject, PointObject):
-        spec, value = subject.point.spec, device.find(subject, "present-value")
-        row |= {
-            "# keyname": f"DEV{owner}_{spec.object}",
-            "present-value-default": number("relinquish-default"),
-            "min-present-value": number("min-pres-value"),
-            "max-present-value": number("max-pres-value"),
-            "settable": "Y" if value and not value.only_out_of_service else "N",
-            "supports COV": "Y" if device.initiates else "N",
-            "unit-code": number("units"),
-            "vendor-specific-address": text(f"{spec.plc} {spec.location.text}"),
-        }
+    for column, name in _NUMBERS.items():
+        if (number := device.read(subject, name)) is not None:
+            row[column] = number_text(number).removesuffix(".0")
+    if value := device.find(subject, "present-value"):
+        row["settable"] = _yes_or_no(value.writable and not value.only_out_of_service)
+        row["supports COV"] = _yes_or_no(device.initiates and isinstance(subject, CovObject))
     return row
+
+
+def _keyname(device: Offline, subject: Object) -> str:
+    """Such as DEV1234 for a device, and DEV1234_AV20 for one of its objects."""
+    database = device.database
+    path = [database.device] if subject is database.device else [database.device, subject]
+    return "_".join(f"{database.type_of(each).abbreviation}{instance_of(each.identifier)}" for each in path)
+
+
+def _yes_or_no(fact: bool) -> str:
+    return "Y" if fact else "N"

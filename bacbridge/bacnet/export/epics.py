@@ -6,123 +6,122 @@ from typing import Any
 
 from bacpypes3.primitivedata import BitString, CharacterString, ObjectIdentifier, OctetString, Real
 
+from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.export.offline import Offline, number_text
 from bacbridge.bacnet.network.routes import is_router
-from bacbridge.bacnet.objects.point import PointObject
-from bacbridge.bacnet.objects.properties import Object
+from bacbridge.bacnet.objects.base import Object
+from bacbridge.bacnet.objects.properties import Property
+from bacbridge.bacnet.services import registry as services
 from bacbridge.datalink.registry import links_of, longest_apdu
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
-from bacbridge.values.objects import OBJECT_TYPES
 
 TITLE = "BACnet Protocol Implementation Conformance Statement"
 
-# For each service that the Device may claim: its building block, its name here, and what we send for it.
-SERVICES: dict[str, tuple[str, ...]] = {
-    "read-property": ("DS-RP-B", "ReadProperty"),
-    "read-property-multiple": ("DS-RPM-B", "ReadPropertyMultiple"),
-    "write-property": ("DS-WP-B", "WriteProperty"),
-    "write-property-multiple": ("DS-WPM-B", "WritePropertyMultiple"),
-    "subscribe-cov": ("DS-COV-B", "SubscribeCOV", "ConfirmedCOVNotification", "UnconfirmedCOVNotification"),
-    "subscribe-cov-property": ("DS-COVP-B", "SubscribeCOVProperty"),
-    "who-is": ("DM-DDB-B", "Who-Is", "I-Am"),
-    "who-has": ("DM-DOB-B", "Who-Has", "I-Have"),
-    "device-communication-control": ("DM-DCC-B", "DeviceCommunicationControl"),
-    "reinitialize-device": ("DM-RD-B", "ReinitializeDevice"),
-}
-_LIVE = (
-    *("present-value", "status-flags", "reliability", "out-of-service", "priority-array", "current-command-priority"),
-    *("active-cov-subscriptions", "mac-address", "network-number", "network-number-quality", "link-speed"),
-    *("ip-address", "bacnet-ip-udp-port", "ip-subnet-mask", "bbmd-broadcast-distribution-table"),
-    "bbmd-foreign-device-table",
-)
-_TITLES = {"device": "Device", "network-port": "Network Port"} | {row.name: row.title for row in OBJECT_TYPES.values()}
-_NEXT_ROW = ",\n    "  # test tools read lines of limited length
+_UNKNOWN = "?"  # a value that the test tool is not to check
+_ELEMENTS_IN_A_LINE = 4  # test tools read lines of limited length
 
 
 def to_epics(site: Site, plc: PlcSpec | None = None, ansi: bool = False) -> str:
-    """Of the bridge's own device, or with `plc` of a virtual one.
+    """The statement of the bridge's own device, or with `plc` of a virtual one.
 
     BACnet's character set 0 was ANSI X3.4 before it became UTF-8, and some test tools know only the old name.
     `ansi` uses that name even where a text is not ASCII.
     """
-    return "".join(f"{line}\r\n" for line in _lines(site, plc, ansi))
+    device = Offline(site, plc)
+    objects = list(_objects(device))
+    is_ascii = all(line.isascii() for line in objects)
+    types = device.database.types
+    lines = [
+        *_heading(device),
+        *_section("BIBBs Supported", [each.bibb for each in services.executed(device.initiates) if each.bibb]),
+        *_section("BACnet Standard Application Services Supported", _services(device)),
+        *_section("Standard Object Types Supported", [types[number].title for number in sorted(types)]),
+        *_section("Data Link Layer Option", ["Other"] if plc else _link_options(site)),
+        *_section("Character Sets Supported", ["ANSI X3.4" if ansi or is_ascii else "ISO 10646 (UTF-8)"]),
+        *_section("Special Functionality", _special_functionality(site, plc, device)),
+        *_section("Default Property Value Restrictions", []),
+        *_section("Fail Times", []),
+        *_section("List of Objects in Test Device", objects),
+        f"End of {TITLE}",
+    ]
+    return "".join(f"{line}\r\n" for line in lines)
 
 
-def _lines(site: Site, plc: PlcSpec | None, ansi: bool) -> Iterator[str]:
-    offline = Offline(site, plc)
-    objects = list(_objects(offline))
+def _heading(device: Offline) -> list[str]:
+    def text_of(name: str) -> str:
+        return _quoted(device.read(device.database.device, name))
 
-    def read(name: str) -> Any:
-        return offline.read(offline.database.device, name)
-
-    services = [SERVICES[name] for name in str(read("protocol-services-supported")).split(";")]
-    yield from ("PICS 0", TITLE, "")
-    yield f"Vendor Name: {_text(read('vendor-name'))}"
-    yield f"Product Name: {_text(read('model-name'))}"
-    yield f"Product Model Number: {_text(read('firmware-revision'))}"
-    yield 'Product Description: "A PLC\'s registers and bits as BACnet objects"'
-    yield from _section("BIBBs Supported", (block for block, *_ in services))
-    executed = [f"{name} Execute" for _, name, *_ in services]
-    initiated = [f"{name} Initiate" for _, _, *sent in services for name in sent]
-    yield from _section("BACnet Standard Application Services Supported", executed + initiated)
-    kinds = str(read("protocol-object-types-supported")).split(";")
-    yield from _section("Standard Object Types Supported", (_TITLES[kind] for kind in kinds))
-    yield from _section("Data Link Layer Option", ["Other"] if plc else _links(site))
-    ansi = ansi or all(map(str.isascii, objects))
-    yield from _section("Character Sets Supported", ["ANSI X3.4" if ansi else "ISO 10646 (UTF-8)"])
-    special = [f"Maximum APDU size in octets: {longest_apdu(site)}"]
-    special += ["Segmented Responses Supported, window size: 1"] * offline.initiates
-    yield from _section("Special Functionality", [*special, *(() if plc else _network_roles(site))])
-    yield from _section("Default Property Value Restrictions", [])
-    yield from _section("Fail Times", [])
-    yield from _section("List of Objects in Test Device", objects)
-    yield f"End of {TITLE}"
+    return [
+        "PICS 0",
+        TITLE,
+        "",
+        f"Vendor Name: {text_of('vendor-name')}",
+        f"Product Name: {text_of('model-name')}",
+        f"Product Model Number: {text_of('firmware-revision')}",
+        'Product Description: "A PLC\'s registers and bits as BACnet objects"',
+    ]
 
 
-def _section(heading: str, lines: Iterable[str]) -> Iterator[str]:
-    yield from ("", f"{heading}:", "{")
-    yield from (f"  {line}" for line in lines)
-    yield "}"
+def _section(heading: str, lines: Iterable[str]) -> list[str]:
+    return ["", f"{heading}:", "{", *_indented(lines), "}"]
 
 
-def _links(site: Site) -> Iterator[str]:
-    for link in links_of(site):
-        yield from link.pics_options()
+def _indented(lines: Iterable[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
 
 
-def _network_roles(site: Site) -> Iterator[str]:
+def _services(device: Offline) -> list[str]:
+    executed = [f"{each.name} Execute" for each in services.executed(device.initiates)]
+    initiated = [f"{each.name} Initiate" for each in services.initiated(device.initiates)]
+    return executed + initiated
+
+
+def _link_options(site: Site) -> list[str]:
+    return [option for link in links_of(site) for option in link.pics_options()]
+
+
+def _special_functionality(site: Site, plc: PlcSpec | None, device: Offline) -> Iterator[str]:
+    yield f"Maximum APDU size in octets: {longest_apdu(site)}"
+    if device.initiates:
+        yield "Segmented Responses Supported, window size: 1"
+    if plc:
+        return  # the rest are the bridge's own roles on its networks
     if is_router(site):
         yield "Router"
     for link in links_of(site):
         yield from link.pics_roles()
 
 
-def _objects(offline: Offline) -> Iterator[str]:
-    subjects = list(offline.database)
+def _objects(device: Offline) -> Iterator[str]:
+    subjects = list(device.database)
     for subject in subjects:
         yield "{"
-        yield from (f"  {line}" for line in _properties(offline, subject))
+        for each in subject.tables[device.initiates].values():
+            mark = " W" if each.writable and not each.only_out_of_service else ""
+            yield from _indented(f"{each.name}: {_property(device, subject, each)}{mark}".split("\n"))
         yield "}" if subject is subjects[-1] else "},"
 
 
-def _properties(offline: Offline, subject: Object) -> Iterator[str]:
-    for each in subject.tables[offline.initiates].values():
-        value = "?" if each.name in _LIVE else offline.read(subject, each.name)
-        if each.name == "scale" and isinstance(subject, PointObject):
-            value = f"[0] {_value(Real(subject.point.spec.scale))}"  # the choice float-scale
-        mark = " W" if each.writable and not each.only_out_of_service else ""
-        if isinstance(value, list) and not isinstance(value, BitString):
-            opening, closing = "{}" if each.elements else "()"
-            rows = (", ".join(map(_value, value[at : at + 4])) for at in range(0, len(value), 4))
-            yield from f"{each.name}: {opening}{_NEXT_ROW.join(rows)}{closing}".split("\n")
-        else:
-            yield f"{each.name}: {_value(value)}{mark}"
+def _property(device: Offline, subject: Object, found: Property) -> str:
+    """A property's value, which may take several lines."""
+    if found.live:
+        return _UNKNOWN
+    if found.name == "scale":  # a choice, of which we use float-scale
+        return f"[0] {_value(Real(tags.TagReader(found.read(subject)).optional_real(0)))}"
+    value = device.read(subject, found.name)
+    if isinstance(value, BitString) or not isinstance(value, list):
+        return _value(value)
+    elements = [_value(element) for element in value]
+    starts = range(0, len(elements), _ELEMENTS_IN_A_LINE)
+    rows = ",\n    ".join(", ".join(elements[at : at + _ELEMENTS_IN_A_LINE]) for at in starts)
+    is_array = found.elements is not None
+    return "{" + rows + "}" if is_array else f"({rows})"
 
 
 def _value(value: Any) -> str:
     if isinstance(value, CharacterString):
-        return _text(value)
+        return _quoted(value)
     if isinstance(value, BitString):
         return "{" + ",".join("T" if bit else "F" for bit in value) + "}"
     if isinstance(value, ObjectIdentifier):
@@ -131,9 +130,14 @@ def _value(value: Any) -> str:
         return re.sub(r"^(-?[0-9]+)e", r"\1.0e", number_text(value)).upper()
     if isinstance(value, OctetString):
         return f"X'{value.hex().upper()}'"
-    return "?" if isinstance(value, bytes) else str(value)  # what is constructed has stayed as octets
+    if isinstance(value, bytes):  # what is constructed has stayed as octets
+        return _UNKNOWN
+    return str(value)
 
 
-def _text(text: str) -> str:
+def _quoted(text: str) -> str:
     """The format has no escapes, so a text with both kinds of quote can only be marked as unknown."""
-    return next((f"{quote}{text}{quote}" for quote in "\"'" if quote not in text), "?")
+    for quote in "\"'":
+        if quote not in text:
+            return f"{quote}{text}{quote}"
+    return _UNKNOWN

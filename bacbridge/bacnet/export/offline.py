@@ -6,8 +6,10 @@ from typing import Any
 from bacpypes3.primitivedata import Real
 
 from bacbridge.bacnet.client import notation
-from bacbridge.bacnet.objects.database import Context, Database
-from bacbridge.bacnet.objects.properties import Object, Property, property_number
+from bacbridge.bacnet.objects.base import Context, Object
+from bacbridge.bacnet.objects.database import Database
+from bacbridge.bacnet.objects.properties import Property, property_number
+from bacbridge.bacnet.services.registry import service_bits
 from bacbridge.datalink.registry import links_of
 from bacbridge.errors import DeviceError, NoReply
 from bacbridge.memory.location import Location, Reading, Shown
@@ -50,16 +52,17 @@ class _Absent(Target):
 
 
 class Offline:
-    """A device as its most capable link shows it: the bridge's own, or with `plc` a virtual one.
+    """A device that is not running: the bridge's own, or with `plc` a virtual one.
 
-    The state file belongs to the running bridge, and is not opened.
+    It is seen through its most capable link. The state file belongs to the running bridge, and is not opened.
     """
 
     def __init__(self, site: Site, plc: PlcSpec | None = None) -> None:
-        points = [point for point in site.points if point.device == (plc.device_instance if plc else None)]
+        virtual_instance = plc.device_instance if plc else None
+        points = [point for point in site.points if point.device == virtual_instance]
         table = PointTable(StateFile(None))
         table.load(points, {point.plc: _Absent() for point in points})
-        self.database = Database(site, plc, Context(table))
+        self.database = Database(site, plc, Context(table, service_bits))
         links = links_of(site)
         self.initiates = not links or any(link.initiates for link in links)
 
@@ -67,13 +70,17 @@ class Offline:
         return subject.tables[self.initiates].get(property_number(name))
 
     def read(self, subject: Object, name: str) -> Any:
-        """What a client would be told; None if there is no such property."""
+        """The decoded value that a client would be told, or None if there is no such property."""
         found = self.find(subject, name)
-        return notation.decode(subject.identifier, property_number(name), None, found.read(subject)) if found else None
+        if found is None:
+            return None
+        return notation.decode(subject.identifier, property_number(name), None, found.read(subject))
 
 
 def number_text(value: float) -> str:
     """A number that `read` gave, in the fewest digits that keep it exact in its own datatype."""
     if type(value) is Real:  # a Double is a subclass
         return notation.shortest(value)
-    return repr(float(value) if isinstance(value, float) else int(value))
+    if isinstance(value, float):
+        return repr(float(value))
+    return repr(int(value))

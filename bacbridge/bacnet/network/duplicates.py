@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Collection
 
 from bacbridge.bacnet.encoding import apdu, tags
+from bacbridge.bacnet.encoding.identifiers import instance_of
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Device
 from bacbridge.bacnet.network.routes import Routes
@@ -24,7 +25,6 @@ UNANSWERED = 2  # questions in a row, after which a duplicate has gone
 MAX_DUPLICATES = 256
 
 _IDENTIFIER_TAG = b"\xc4"  # with which the parameters of an I-Am begin
-_INSTANCE_BITS = 0x3FFFFF
 
 
 class Duplicates:
@@ -66,7 +66,7 @@ class Duplicates:
         """Take any I-Am."""
         if i_am[2:3] != _IDENTIFIER_TAG or len(i_am) < 7:
             return
-        instance = int.from_bytes(i_am[3:7]) & _INSTANCE_BITS
+        instance = instance_of(int.from_bytes(i_am[3:7]))
         if peer in self._found and self._found[peer] != instance:  # it has been given another
             self._forget(peer)
         if instance not in self._ours or self._routes.is_ourselves(peer):

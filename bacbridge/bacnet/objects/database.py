@@ -1,95 +1,96 @@
-"""All the objects of one device."""
+"""The objects of one device."""
 
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 
-from bacbridge.bacnet.objects import network_port
-from bacbridge.bacnet.objects.device import Device
-from bacbridge.bacnet.objects.network_port import NetworkPort, OpenLink
-from bacbridge.bacnet.objects.point import PointObject, identifier_of
-from bacbridge.bacnet.objects.properties import DEVICE, NETWORK_PORT, WILDCARD, Object, object_identifier
-from bacbridge.bacnet.objects.settings import TrunkSettings
-from bacbridge.bacnet.objects.tables import tables_for
+from bacbridge.bacnet.encoding.identifiers import WILDCARD, object_identifier, type_of
+from bacbridge.bacnet.objects import network_port, registry
+from bacbridge.bacnet.objects.base import Context, Host, Object
+from bacbridge.bacnet.objects.device import DEVICE, Device
+from bacbridge.bacnet.objects.points.point import PointObject
+from bacbridge.bacnet.objects.settings import LinkSettings
 from bacbridge.datalink.registry import links_of
-from bacbridge.points.table import PointTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 
-_ANY_DEVICE, _ANY_PORT = object_identifier(DEVICE, WILDCARD), object_identifier(NETWORK_PORT, WILDCARD)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What objects need of the running bridge. `reconfigured` is called when a trunk setting has been written."""
-
-    table: PointTable
-    open_links: dict[str, Callable[[], OpenLink]] = field(default_factory=dict)
-    reconfigured: Callable[[], None] = lambda: None
+_ANY_DEVICE = object_identifier(DEVICE, WILDCARD)
+_ANY_PORT = object_identifier(network_port.NETWORK_PORT, WILDCARD)
 
 
 class Database:
-    """Iterates in the order of Object_List. With `plc`, it is that virtual device's."""
+    """The collection of one device's objects, in which a service finds them by identifier or by name.
+
+    It is the bridge's own device's, or with `plc` that virtual device's. It iterates in the order of Object_List.
+    `subscriptions` gives Active_COV_Subscriptions.
+    """
 
     def __init__(
-        self, site: Site, plc: PlcSpec | None, around: Context, subscriptions: Callable[[], bytes] = bytes
+        self, site: Site, plc: PlcSpec | None, context: Context, subscriptions: Callable[[], bytes] = bytes
     ) -> None:
-        self._around, self._subscriptions = around, subscriptions
-        self.points: dict[int, PointObject] = {}
+        self._context = context
+        self._subscriptions = subscriptions
+        self._objects: dict[int, Object] = {}
         self.load(site, plc)
 
     def load(self, site: Site, plc: PlcSpec | None) -> None:
-        """Follow the point table. A point that has stayed keeps its object."""
-        table, self.protocol_revision = self._around.table, site.device.protocol_revision
-        old, self.points = self.points, {}
-        for point in table.of_device(plc.device_instance if plc else None):
-            tables = tables_for(point.spec, self.protocol_revision)
-            subject = before = old.get(identifier_of(point.spec))
-            if subject is None or subject.point is not point:
-                subject = PointObject(point, table.state, tables, self.protocol_revision)
-                if before and before.point.current is point:
-                    subject.take_over(before)
-            subject.tables = tables
-            subject.revision = self.protocol_revision
-            self.points[subject.identifier] = subject
-        trunk = None
-        adjustable = {key: each for link in links_of(site) for key, each in link.adjustable.items()}
-        if adjustable and not plc:
-            trunk = TrunkSettings(adjustable, table.state, self._around.reconfigured)
-        self.device = Device(site, plc, table.state, trunk, self._subscriptions)
-        self._by_name: dict[str, Object] = {each.name: each for each in (self.device, *self.points.values())}
-        self._ports: dict[str, NetworkPort] = {}
-        if self.protocol_revision >= 17:
-            self._ports = network_port.ports_of(site, plc, trunk, self._around.open_links)
-        for port in self._ports.values():
-            while self._by_name.setdefault(port.name, port) is not port:
-                port.name += " (Network Port)"
-        self._others = {each.identifier: each for each in (self.device, *self._ports.values())}
-        self._others[_ANY_DEVICE] = self.device
+        """Follow a site, once the point table has. An object that the site still declares carries on."""
+        self.types = registry.supported(site.device.protocol_revision)
+        self.link_settings = self._link_settings(site, plc)
+        host = Host(self._context, site, plc, tuple(self.types), self.link_settings, self._subscriptions)
+        self._objects = {each.identifier: each for each in self._loaded(host)}
+        self.points = {each.identifier: each for each in self if isinstance(each, PointObject)}
+        self.device = next(each for each in self if isinstance(each, Device))
+        self._by_name = self._unique_names()
         self.device.list_objects(self, self._fingerprint())
 
     def __iter__(self) -> Iterator[Object]:
-        yield self.device
-        yield from self._ports.values()
-        yield from self.points.values()
+        return iter(self._objects.values())
 
     def find(self, identifier: int, link_name: str | None = None) -> Object | None:
-        """The wildcard instance stands for this device, and for the port on which the request came."""
+        """The wildcard instance stands for this device, and for the port of the link on which the request came."""
+        if found := self._objects.get(identifier):
+            return found
+        if identifier == _ANY_DEVICE:
+            return self.device
         if identifier == _ANY_PORT and link_name:
-            return self._ports.get(link_name) or self._ports.get(network_port.VIRTUAL)
-        return self.points.get(identifier) or self._others.get(identifier)
+            return network_port.reached_through(link_name, self._objects)
+        return None
 
     def named(self, name: str) -> Object | None:
         return self._by_name.get(name)
+
+    def type_of(self, subject: Object) -> registry.SupportedType:
+        return self.types[type_of(subject.identifier)]
+
+    def _link_settings(self, site: Site, plc: PlcSpec | None) -> LinkSettings:
+        links = [] if plc else links_of(site)  # a virtual device is on none of them
+        adjustable = {key: each for link in links for key, each in link.adjustable.items()}
+        return LinkSettings(adjustable, self._context.table.state, self._context.reconfigured)
+
+    def _loaded(self, host: Host) -> Iterator[Object]:
+        for implementation in dict.fromkeys(row.implementation for row in self.types.values()):
+            for identifier, spec in implementation.declared(host).items():
+                before = self._objects.get(identifier)
+                subject = before.successor(spec) if before else implementation(identifier)
+                subject.load(host, spec)
+                yield subject
+
+    def _unique_names(self) -> dict[str, Object]:
+        """The site's names have been checked. A name of our own making is lengthened until no other object has it."""
+        by_name = {each.name: each for each in self if each.named_by_site}
+        for subject in self:
+            if not subject.named_by_site:
+                while subject.name in by_name:
+                    subject.name += f" ({self.type_of(subject).title})"
+                by_name[subject.name] = subject
+        return by_name
 
     def _fingerprint(self) -> int:
         """A checksum of what a client may have cached.
 
         A site's first stored Database_Revision is this number, which release 0.1 showed, so an upgrade keeps it.
+        The order of the facts therefore cannot change.
         """
-        facts: list[object] = [
-            (s.object, s.name, s.description, s.unit_code, s.access, s.active_text, s.inactive_text, *s.state_texts)
-            for s in (each.point.spec for each in self.points.values())
-        ]
-        facts += self._ports
+        others = [each for each in self if each is not self.device and each.identifier not in self.points]
+        facts = [each.fingerprint for each in (*self.points.values(), *others)]
         return zlib.crc32(ascii((self.device.identifier, self.device.name, facts)).encode()) >> 1

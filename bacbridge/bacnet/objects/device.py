@@ -1,121 +1,143 @@
 """The Device object."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache, partial
+from typing import NamedTuple
 
-from bacpypes3.basetypes import DeviceStatus, Segmentation, ServicesSupported
+from bacpypes3.basetypes import DeviceStatus, Segmentation
 
 from bacbridge import __version__
 from bacbridge.bacnet.encoding import apdu, tags
+from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.bacnet.encoding.numbers import number
+from bacbridge.bacnet.objects.base import Host, Object
 from bacbridge.bacnet.objects.properties import (
-    DEVICE,
-    NETWORK_PORT,
-    Object,
     Property,
     Table,
     Write,
     array,
     constant,
-    object_identifier,
+    decode_short_text,
     property_number,
     table,
 )
-from bacbridge.bacnet.objects.settings import MASTER_PROPERTIES, TrunkSettings, logged
+from bacbridge.bacnet.objects.settings import link_properties, logged
 from bacbridge.datalink.registry import longest_apdu
-from bacbridge.points.state import StateFile
-from bacbridge.site.plcs.spec import PlcSpec
-from bacbridge.site.spec import Site
-from bacbridge.values.objects import OBJECT_TYPES
 
-_BITS = {14: (41, 55), 24: (49, 65)}  # how many services and object types each revision has
+DEVICE = 8  # the object type
 
-SERVICES = (
-    "read-property",
-    "read-property-multiple",
-    "write-property",
-    "write-property-multiple",
-    "device-communication-control",
-    "reinitialize-device",
-)
-SERVICES_THAT_INITIATE = ("subscribe-cov", "subscribe-cov-property", "who-has", "who-is")
+# The lengths of the two bit strings, by protocol revision.
+_SERVICE_BITS = {14: 41, 24: 49}
+_OBJECT_TYPE_BITS = {14: 55, 24: 65}
+
+_IN_I_AM = ("object-identifier", "max-apdu-length-accepted", "segmentation-supported", "vendor-identifier")
+
+
+class _Claims(NamedTuple):
+    """What a device says of itself through one kind of port. Devices that say the same share a table."""
+
+    initiates: bool
+    protocol_revision: int
+    vendor_id: int
+    longest_apdu: int
+    service_bits: tuple[int, ...]
+    object_types: tuple[int, ...]
+    link_settings: tuple[str, ...]
 
 
 class Device(Object):
-    """The bridge's own, or with `plc` a virtual one. `subscriptions` gives Active_COV_Subscriptions."""
+    """The Device object of the bridge's own device, or of a virtual one."""
 
-    def __init__(
-        self,
-        site: Site,
-        plc: PlcSpec | None,
-        state: StateFile,
-        trunk: TrunkSettings | None,
-        subscriptions: Callable[[], bytes],
-    ) -> None:
-        device = site.device
-        self._key = plc.device_instance if plc else None
-        facts = device.protocol_revision, device.vendor_id, longest_apdu(site), trunk is not None
-        identifier = object_identifier(DEVICE, device.instance if self._key is None else self._key)
-        super().__init__(identifier, plc.name if plc else device.name, (_table(*facts, False), _table(*facts, True)))
-        self.trunk, self.subscriptions, self._state = trunk, subscriptions, state
-        self._site_texts = {"location": device.location, "description": "" if plc else device.description}
-        self.object_list: list[bytes] = []
-        self.revision = 0
-        names = "object-identifier", "max-apdu-length-accepted", "segmentation-supported", "vendor-identifier"
-        self.i_am = apdu.unconfirmed(
-            apdu.I_AM, b"".join(self.tables[True][property_number(n)].read(self) for n in names)
-        )
+    object_list: list[bytes]  # encoded
+    database_revision: int
+
+    @classmethod
+    def declared(cls, host: Host) -> dict[int, None]:
+        return {object_identifier(DEVICE, host.instance): None}
+
+    def load(self, host: Host, spec: None) -> None:
+        device = host.site.device
+        self.name = host.plc.name if host.plc else device.name
+        self.tables = {initiates: _table(_claims(host, initiates)) for initiates in (False, True)}
+        self.link_settings = host.link_settings
+        self.subscriptions = host.subscriptions
+        self.i_am = self._i_am()
+        self._state = host.context.table.state
+        self._virtual_instance = host.virtual_instance
+        self._site_texts = {"location": device.location, "description": "" if host.plc else device.description}
         for key in self._site_texts:
             self.text(key)  # which drops a stored text whose site value has changed
 
     def list_objects(self, objects: Iterable[Object], fingerprint: int) -> None:
+        """Take Object_List, once every object has been loaded."""
         self.object_list = [tags.identifier(each.identifier) for each in objects]
-        self.revision = self._state.revision(fingerprint, self._key)
+        self.database_revision = self._state.revision(fingerprint, self._virtual_instance)
 
     def text(self, key: str) -> str:
-        return str(self._state.setting(key, self._site_texts[key], self._key))
+        """Location or Description: what a client has written, or else the site's."""
+        return str(self._state.setting(key, self._site_texts[key], self._virtual_instance))
 
     async def write_text(self, write: Write, key: str) -> None:
-        text = write.text()
+        text = decode_short_text(write.value)
         with logged(write, f"{self.name} {key.title()} = {text!r}"):
-            await self._state.keep_setting(key, text, self._site_texts[key], self._key)
+            await self._state.keep_setting(key, text, self._site_texts[key], self._virtual_instance)
+
+    def _i_am(self) -> bytes:
+        properties = self.tables[True]  # only a port that can initiate sends one
+        values = [properties[property_number(name)].read(self) for name in _IN_I_AM]
+        return apdu.unconfirmed(apdu.I_AM, b"".join(values))
 
 
-def _text(key: str) -> Property:
-    return Property(key, lambda device: tags.text(device.text(key)), False, partial(Device.write_text, key=key))
+def _claims(host: Host, initiates: bool) -> _Claims:
+    return _Claims(
+        initiates=initiates,
+        protocol_revision=host.protocol_revision,
+        vendor_id=host.site.device.vendor_id,
+        longest_apdu=longest_apdu(host.site),
+        service_bits=tuple(host.context.service_bits(initiates)),
+        object_types=host.object_types,
+        link_settings=host.link_settings.keys,
+    )
 
 
 @cache
-def _table(revision: int, vendor: int, longest: int, master: bool, initiates: bool) -> Table:
-    service_bits, type_bits = _BITS[revision]
-    services = [ServicesSupported._bitstring_names[name] for name in SERVICES + SERVICES_THAT_INITIATE * initiates]
-    types = [DEVICE, NETWORK_PORT, *(kind.number for kind in OBJECT_TYPES.values())]  # those that have a bit
-    segmentation = number(Segmentation, "segmented-transmit" if initiates else "no-segmentation")
-    own = [
+def _table(claims: _Claims) -> Table:
+    revision = claims.protocol_revision
+    segmentation = "segmented-transmit" if claims.initiates else "no-segmentation"
+    properties = [
         constant("system-status", tags.enumerated(number(DeviceStatus, "operational"))),
         constant("vendor-name", tags.text("bacbridge")),
-        constant("vendor-identifier", tags.unsigned(vendor)),
+        constant("vendor-identifier", tags.unsigned(claims.vendor_id)),
         constant("model-name", tags.text("bacbridge")),
         constant("firmware-revision", tags.text(__version__)),
         constant("application-software-version", tags.text(__version__)),
-        _text("location"),
-        _text("description"),
+        _writable_text("location"),
+        _writable_text("description"),
         constant("protocol-version", tags.unsigned(1)),
         constant("protocol-revision", tags.unsigned(revision)),
-        constant("protocol-services-supported", tags.bits(service_bits, services)),
-        constant("protocol-object-types-supported", tags.bits(type_bits, types)),
+        constant("protocol-services-supported", tags.bits(_SERVICE_BITS[revision], claims.service_bits)),
+        constant("protocol-object-types-supported", tags.bits(_OBJECT_TYPE_BITS[revision], claims.object_types)),
         array("object-list", lambda device: device.object_list),
-        constant("max-apdu-length-accepted", tags.unsigned(longest)),
-        constant("segmentation-supported", tags.enumerated(segmentation)),
-        constant("apdu-timeout", tags.unsigned(round(apdu.APDU_TIMEOUT * 1000))),
+        constant("max-apdu-length-accepted", tags.unsigned(claims.longest_apdu)),
+        constant("segmentation-supported", tags.enumerated(number(Segmentation, segmentation))),
+        constant("apdu-timeout", _milliseconds(apdu.APDU_TIMEOUT)),
         constant("number-of-apdu-retries", tags.unsigned(apdu.RETRIES)),
         constant("device-address-binding", b""),
-        Property("database-revision", lambda device: tags.unsigned(device.revision)),
+        Property("database-revision", lambda device: tags.unsigned(device.database_revision)),
     ]
-    if initiates:
-        own += [
-            constant("max-segments-accepted", tags.unsigned(1), False),
-            constant("apdu-segment-timeout", tags.unsigned(round(apdu.SEGMENT_TIMEOUT * 1000)), False),
-            Property("active-cov-subscriptions", lambda device: device.subscriptions(), False),
+    if claims.initiates:
+        properties += [
+            constant("max-segments-accepted", tags.unsigned(1), required=False),
+            constant("apdu-segment-timeout", _milliseconds(apdu.SEGMENT_TIMEOUT), required=False),
+            Property("active-cov-subscriptions", lambda device: device.subscriptions(), required=False, live=True),
         ]
-    return table(own + MASTER_PROPERTIES * master)
+    return table(properties + link_properties(claims.link_settings))
+
+
+def _writable_text(key: str) -> Property:
+    write = partial(Device.write_text, key=key)
+    return Property(key, lambda device: tags.text(device.text(key)), required=False, write=write)
+
+
+def _milliseconds(seconds: float) -> bytes:
+    return tags.unsigned(round(seconds * 1000))

@@ -1,116 +1,90 @@
-"""What an object is: a table of properties, each with the way to read it and perhaps to write it."""
+"""A property, which is a way to read a value and perhaps to write it, and the tables in which objects hold them."""
 
 import re
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 from bacpypes3.basetypes import PropertyIdentifier
 
-from bacbridge.bacnet.encoding import tags
+from bacbridge.bacnet.encoding import decode, tags
 from bacbridge.bacnet.encoding.failures import Error
+from bacbridge.bacnet.encoding.identifiers import type_of
 from bacbridge.bacnet.encoding.numbers import number
 from bacbridge.points.writes import ValueWrite
-from bacbridge.site.points.spec import PointSpec
 
-INSTANCE_BITS = 22
-WILDCARD = (1 << INSTANCE_BITS) - 1
-DEVICE, NETWORK_PORT = 8, 56  # object types
 LONGEST_TEXT = 400  # octets of UTF-8, as in the site file
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
-Read = Callable[[Any], bytes]
-
-
-def object_identifier(object_type: int, instance: int) -> int:
-    return object_type << INSTANCE_BITS | instance
-
-
-def property_number(name: str) -> int:
-    return number(PropertyIdentifier, name)
+Read = Callable[[Any], bytes]  # given the object, it gives the encoded value
+Elements = Callable[[Any], Sequence[bytes]]  # the same, for each element of an array or a list
 
 
 class Write(NamedTuple):
-    value: bytes  # encoded
+    """A client's write of one property."""
+
+    value: bytes  # for `encoding/decode.py`: a primitive value, a list or a constructed value
     priority: int
     source: str
     arrived: float  # on the event loop's clock
-
-    def content(self, datatype: int, sizes: range) -> bytes:
-        """The octets of the value, which must be a single one of this datatype."""
-        reader = tags.TagReader(self.value)
-        came = "no value"
-        if reader.more:
-            kind, found, content = reader.tag()
-            if kind != tags.APPLICATION or found >= len(tags.DATATYPE_NAMES) or reader.more:
-                came = "a list or a constructed value"
-            elif found != datatype:
-                came = tags.DATATYPE_NAMES[found]
-            elif len(content) not in sizes:
-                came = f"a value of {len(content)} octets"
-            else:
-                return content
-        why = f"{came} came, and only {tags.DATATYPE_NAMES[datatype]} is accepted. Have the client send that."
-        raise Error("property", "invalid-data-type", why)
-
-    def whole_number(self, datatype: int) -> int:
-        return int.from_bytes(self.content(datatype, range(1, 9)))
-
-    def text(self) -> str:
-        """One that fits a reply and a line of the log."""
-        if (text := tags.decode_text(self.content(tags.TEXT, range(1, 1 << 16)))) is None:
-            raise Error("property", "character-set-not-supported")
-        if len(text.encode()) > LONGEST_TEXT or re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", text):
-            raise Error("property", "value-out-of-range")
-        return text
+    array_index: int | None = None  # if it is of one element, or with 0 of the array's size
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Property:
-    """Each function takes the object. Values are encoded."""
+    """One property of a type of object. Each of its functions is given the object, so that objects can share it."""
 
-    name: str
+    name: str  # the standard's
     read: Read
+    _: KW_ONLY
     required: bool = True
-    write: Callable[[Any, Write], Awaitable[None]] | None = None
-    # In place of `write`: what the PLC is to be given, if anything. Several of these can share one request.
+    live: bool = False  # its value comes from the running plant or network, so an export cannot give it
+    needs_initiation: bool = False  # it is shown only through a port that can initiate, which a slave's cannot
+    elements: Elements | None = None  # if it is an array
+    write: Callable[[Any, Write], Awaitable[None]] | None = None  # raises Error to refuse
+    # In place of `write`, for a point's value: what the PLC is to be given, if anything. Several can share a request.
     for_plc: Callable[[Any, Write], ValueWrite | None] | None = None
-    only_out_of_service: bool = False  # is it writable
-    elements: Callable[[Any], Sequence[bytes]] | None = None  # of an array
-    given: Callable[[PointSpec], bool] | None = None  # whether a point's object has it, if not every one does
+    only_out_of_service: bool = False  # it can be written only while the object is out of service
 
     @property
     def writable(self) -> bool:
         return bool(self.write or self.for_plc)
 
 
-Table = Mapping[int, Property]  # objects that are alike share one, which lives for ever
+Table = Mapping[int, Property]  # by the properties' numbers
+Tables = Mapping[bool, Table]  # by whether the port through which a client looks can initiate
 
 
-class Object:
-    """`tables` are as seen through a port that cannot, and one that can, send of its own accord."""
-
-    __slots__ = ("identifier", "name", "tables")
-
-    def __init__(self, identifier: int, name: str, tables: tuple[Table, Table]) -> None:
-        self.identifier, self.name, self.tables = identifier, name, tables
+def property_number(name: str) -> int:
+    return number(PropertyIdentifier, name)
 
 
-def constant(name: str, value: bytes, required: bool = True) -> Property:
-    return Property(name, lambda _: value, required)
+def constant(name: str, value: bytes, **options: Any) -> Property:
+    """A property whose encoded value never changes. The options are those of Property."""
+    return Property(name, lambda _: value, **options)
 
 
-def array(name: str, elements: Callable[[Any], Sequence[bytes]], required: bool = True) -> Property:
-    return Property(name, lambda subject: b"".join(elements(subject)), required, elements=elements)
+def array(name: str, elements: Elements, **options: Any) -> Property:
+    """A BACnetARRAY, whose elements can also be read one by one."""
+    return Property(name, lambda subject: b"".join(elements(subject)), elements=elements, **options)
+
+
+def tables(properties: Sequence[Property]) -> Tables:
+    """An object's tables, from its own properties."""
+    return {
+        False: table(each for each in properties if not each.needs_initiation),
+        True: table(properties),
+    }
 
 
 def table(properties: Iterable[Property]) -> Table:
-    """With the four that every object has. Property_List names all but those."""
+    """A table of these properties and the four that every object has. Property_List names all but those four."""
     own = list(properties)
     listed = [tags.enumerated(property_number(each.name)) for each in own]
     whole = [
         Property("object-identifier", lambda subject: tags.identifier(subject.identifier)),
         Property("object-name", lambda subject: tags.text(subject.name)),
-        Property("object-type", lambda subject: tags.enumerated(subject.identifier >> INSTANCE_BITS)),
+        Property("object-type", lambda subject: tags.enumerated(type_of(subject.identifier))),
         *own,
         array("property-list", lambda _: listed),
     ]
@@ -118,7 +92,7 @@ def table(properties: Iterable[Property]) -> Table:
 
 
 def look_up(properties: Table | None, identifier: int, index: int | None) -> Property:
-    """`properties` is None if there is no such object."""
+    """The property that a request names, or the Error for it. `properties` is None if there is no such object."""
     if properties is None:
         raise Error("object", "unknown-object")
     if (found := properties.get(identifier)) is None:
@@ -133,9 +107,20 @@ def reader(found: Property, index: int | None) -> Read:
     if index is None or (elements := found.elements) is None:
         return found.read
 
-    def read(subject: Object) -> bytes:
-        if index > len(whole := elements(subject)):
+    def read_element(subject: Any) -> bytes:
+        whole = elements(subject)
+        if index == 0:
+            return tags.unsigned(len(whole))
+        if index > len(whole):
             raise Error("property", "invalid-array-index")
-        return whole[index - 1] if index else tags.unsigned(len(whole))
+        return whole[index - 1]
 
-    return read
+    return read_element
+
+
+def decode_short_text(value: bytes) -> str:
+    """A written text, which must fit a reply and one line of the log."""
+    text = decode.text(value)
+    if len(text.encode()) > LONGEST_TEXT or _CONTROL_CHARACTER.search(text):
+        raise Error("property", "value-out-of-range")
+    return text

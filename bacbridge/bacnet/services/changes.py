@@ -6,7 +6,7 @@ from bacpypes3.basetypes import ObjectType, PropertyIdentifier
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Error, Reject
-from bacbridge.bacnet.objects.properties import INSTANCE_BITS, WILDCARD
+from bacbridge.bacnet.encoding.identifiers import INSTANCE_BITS, WILDCARD
 from bacbridge.bacnet.transport.request import ConfirmedRequest
 from bacbridge.points.priority_array import LOWEST_PRIORITY
 

@@ -9,7 +9,7 @@ from bacbridge.bacnet.services.cov.notifier import Notifier
 from bacbridge.bacnet.services.cov.roll_call import RollCall
 from bacbridge.bacnet.services.cov.subscriptions import Subscriptions
 from bacbridge.bacnet.services.presence import Presence
-from bacbridge.bacnet.services.reads import Reads
+from bacbridge.bacnet.services.reads import MultipleReads
 from bacbridge.bacnet.services.write_requests import WriteRequests
 from bacbridge.bacnet.services.writes import Writes
 from bacbridge.bacnet.transport.address_cache import AddressCache
@@ -24,7 +24,7 @@ class ApplicationLayer:
     def __init__(self) -> None:
         self.transactions = TransactionMachine()
         self.addresses = AddressCache()
-        self.reads = Reads()
+        self.reads = MultipleReads()
         self.write_requests = WriteRequests(self.transactions.refusals)
         self.notifier = Notifier(self.transactions.requester)
         self.roll_call = RollCall(self.notifier)

@@ -1,40 +1,54 @@
-"""Who-Is and Who-Has."""
+"""Who-Is and Who-Has.
+
+Each function takes a request's parameters, and gives the APDU that answers it. It gives None if the request is not
+for this device, or is malformed, since an unconfirmed request cannot be rejected.
+"""
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Reject
-from bacbridge.bacnet.network.port import Message, Port
+from bacbridge.bacnet.encoding.identifiers import instance_of
+from bacbridge.bacnet.objects.base import Object
 from bacbridge.bacnet.objects.database import Database
-from bacbridge.bacnet.objects.properties import WILDCARD
 
 
-def answer(database: Database, port: Port, message: Message, may_initiate: bool) -> None:
-    """Take any unconfirmed request. I-Am is the one thing that a device sends while it may not initiate."""
-    service = message.apdu[1]
-    if not (service == apdu.WHO_IS or (service == apdu.WHO_HAS and may_initiate)):
-        return
+def who_is(database: Database, parameters: bytes) -> bytes | None:
     try:
-        reader = tags.TagReader(message.apdu[2:])
-        if not _concerns(reader, database.device.identifier & WILDCARD):
-            return
-        reply = database.device.i_am if service == apdu.WHO_IS else _i_have(database, reader)
-        reader.end()
+        request = tags.TagReader(parameters)
+        if not _is_in_range(database, request):
+            return None
+        request.end()
     except Reject:
-        return
-    if reply:
-        port.send(message.audience, reply, message.priority)
+        return None
+    return database.device.i_am
 
 
-def _concerns(reader: tags.TagReader, instance: int) -> bool:
-    low = reader.optional_unsigned(0)
-    return low is None or low <= instance <= reader.unsigned(1)
-
-
-def _i_have(database: Database, reader: tags.TagReader) -> bytes | None:
-    if (name := reader.optional(3)) is not None:
-        found = database.named(tags.decode_text(name) or "")
-    else:
-        found = database.find(reader.identifier(2))
+def who_has(database: Database, parameters: bytes) -> bytes | None:
+    try:
+        request = tags.TagReader(parameters)
+        if not _is_in_range(database, request):
+            return None
+        found = _sought(database, request)
+        request.end()
+    except Reject:
+        return None
     if found is None:
         return None
     identifiers = tags.identifier(database.device.identifier) + tags.identifier(found.identifier)
     return apdu.unconfirmed(apdu.I_HAVE, identifiers + tags.text(found.name))
+
+
+def _is_in_range(database: Database, request: tags.TagReader) -> bool:
+    """Take the range of device instances that a request is for. With none, it is for every device."""
+    lowest = request.optional_unsigned(0)
+    if lowest is None:
+        return True
+    highest = request.unsigned(1)
+    return lowest <= instance_of(database.device.identifier) <= highest
+
+
+def _sought(database: Database, request: tags.TagReader) -> Object | None:
+    """Take the name or the identifier that a Who-Has asks for."""
+    name = request.optional(3)
+    if name is None:
+        return database.find(request.identifier(2))
+    return database.named(tags.decode_text(name) or "")

@@ -1,21 +1,30 @@
 """The handlers that the registry names. Each hands a request to the part of the device that it is for."""
 
 from bacbridge.bacnet.encoding.failures import Error
-from bacbridge.bacnet.services import discovery
+from bacbridge.bacnet.services import discovery, reads
 from bacbridge.bacnet.services.changes import decode_changes
 from bacbridge.bacnet.services.context import ServiceContext
-from bacbridge.bacnet.services.plans import TooLong
 from bacbridge.bacnet.transport.refusals import NOT_A_WRITER
 from bacbridge.bacnet.transport.request import ConfirmedRequest, UnconfirmedRequest
 from bacbridge.bacnet.transport.responder import too_long
 from bacbridge.bacnet.transport.segments import longest_result
 
 
-def read(context: ServiceContext, request: ConfirmedRequest) -> None:
-    plan = context.layer.reads.plan(context.database, request.content, request.peer.link_name, request.port.initiates)
+def read_property(context: ServiceContext, request: ConfirmedRequest) -> None:
+    result = reads.read_property(context.database, request.parameters, request.peer.link_name, request.port.initiates)
+    context.responder.send_result(request, result)
+
+
+def read_property_multiple(context: ServiceContext, request: ConfirmedRequest) -> None:
     try:
-        result = plan.run(longest_result(request))
-    except TooLong:
+        result = context.layer.reads.answer(
+            context.database,
+            request.parameters,
+            request.peer.link_name,
+            request.port.initiates,
+            room=longest_result(request),
+        )
+    except reads.TooLong:
         raise too_long(request) from None
     context.responder.send_result(request, result)
 
@@ -43,8 +52,15 @@ def reinitialize(context: ServiceContext, request: ConfirmedRequest) -> None:
 
 
 def who_is(context: ServiceContext, request: UnconfirmedRequest) -> None:
-    discovery.answer(context.database, request.port, request.message, not context.presence.muted)
+    """I-Am is the one thing that a muted device sends."""
+    _tell(request, discovery.who_is(context.database, request.parameters))
 
 
 def who_has(context: ServiceContext, request: UnconfirmedRequest) -> None:
-    discovery.answer(context.database, request.port, request.message, not context.presence.muted)
+    if not context.presence.muted:
+        _tell(request, discovery.who_has(context.database, request.parameters))
+
+
+def _tell(request: UnconfirmedRequest, answer: bytes | None) -> None:
+    if answer:
+        request.port.send(request.message.audience, answer, request.message.priority)

@@ -42,8 +42,8 @@ class Service:
 
 SERVICES = [
     # Those that we execute.
-    Service("ReadProperty", CONFIRMED, 12, 12, handlers.read, changes=False, bibb="DS-RP-B"),
-    Service("ReadPropertyMultiple", CONFIRMED, 14, 14, handlers.read, changes=False, bibb="DS-RPM-B"),
+    Service("ReadProperty", CONFIRMED, 12, 12, handlers.read_property, changes=False, bibb="DS-RP-B"),
+    Service("ReadPropertyMultiple", CONFIRMED, 14, 14, handlers.read_property_multiple, changes=False, bibb="DS-RPM-B"),
     Service(
         "WriteProperty", CONFIRMED, 15, 15, handlers.write, changes=True, refuse=handlers.refuse_write, bibb="DS-WP-B"
     ),
@@ -120,6 +120,11 @@ def executed(can_initiate: bool) -> list[Service]:
     """The services that a device executes through a port of this kind, in the order of their bits."""
     served = (each for each in SERVICES if each.handler and (can_initiate or not each.needs_initiation))
     return sorted(served, key=lambda each: each.bit)
+
+
+def service_bits(can_initiate: bool) -> list[int]:
+    """The bits of Protocol_Services_Supported that are set for a port of this kind."""
+    return [each.bit for each in executed(can_initiate)]
 
 
 def initiated(can_initiate: bool) -> list[Service]:

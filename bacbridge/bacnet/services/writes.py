@@ -6,9 +6,10 @@ from collections.abc import Callable
 from itertools import groupby
 
 from bacbridge.bacnet.encoding.failures import Error
+from bacbridge.bacnet.encoding.identifiers import WILDCARD
+from bacbridge.bacnet.objects.base import CovObject, Object
 from bacbridge.bacnet.objects.database import Database
-from bacbridge.bacnet.objects.point import PointObject
-from bacbridge.bacnet.objects.properties import WILDCARD, Object, Property, Write, look_up, property_number
+from bacbridge.bacnet.objects.properties import Property, Write, look_up, property_number
 from bacbridge.bacnet.services.changes import Change, Failed
 from bacbridge.bacnet.services.order import Place
 from bacbridge.bacnet.services.presence import Presence
@@ -41,7 +42,7 @@ _BY_KIND = {
 
 
 class Writes:
-    """Writes to the objects of one device. `on_written` gets the identifier of a point that may have changed."""
+    """Writes to the objects of one device. `on_written` gets the identifier of an object that may have changed."""
 
     def __init__(self, presence: Presence, database: Database, on_written: Callable[[int], None]) -> None:
         self.presence = presence
@@ -141,7 +142,7 @@ class Writes:
             return Failed(change, error)
         except (DeviceError, NotWritable, DoesNotFit, NotStored) as failure:
             return Failed(change, _error_for(failure))
-        if isinstance(subject, PointObject):
+        if isinstance(subject, CovObject):
             self._on_written(subject.identifier)
         return None
 
@@ -152,14 +153,14 @@ class Writes:
         """The object and the property that a change is to. Raises Error unless that can be written now."""
         subject = self._database.find(change.object, request.peer.link_name)
         found = look_up(subject.tables[request.port.initiates] if subject else None, change.property, change.element)
-        out_of_service = isinstance(subject, PointObject) and subject.point.out_of_service
+        out_of_service = subject is not None and subject.out_of_service
         if not found.writable or (found.only_out_of_service and not out_of_service):
             raise Error("property", "write-access-denied")
         return subject, found
 
 
 def _as_write(request: ConfirmedRequest, change: Change, arrived: float) -> Write:
-    return Write(change.value, change.priority, str(request.peer), arrived)
+    return Write(change.value, change.priority, str(request.peer), arrived, change.element)
 
 
 def _error_for(failure: Exception) -> Error:

@@ -11,8 +11,8 @@ import typer
 from bacbridge.bacnet.client.addresses import parse_instance
 from bacbridge.bacnet.client.client import Client, Found
 from bacbridge.bacnet.client.notation import show
+from bacbridge.bacnet.encoding.identifiers import WILDCARD
 from bacbridge.bacnet.network.address import Address
-from bacbridge.bacnet.objects.properties import WILDCARD
 from bacbridge.cli.remote.access import WHERE, Baud, Bbmd, Interface, Mac, SerialPort, Via, Way, trunk_settings
 from bacbridge.errors import BadInput, DeviceError, NoReply
 

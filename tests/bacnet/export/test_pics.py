@@ -6,10 +6,9 @@ from pathlib import Path
 
 from bacpypes3.basetypes import PropertyIdentifier
 
-from bacbridge.bacnet.export import epics
 from bacbridge.bacnet.export.offline import Offline
-from bacbridge.bacnet.objects import point
-from bacbridge.bacnet.services import write_requests
+from bacbridge.bacnet.objects.points import reliability
+from bacbridge.bacnet.services import registry, write_requests
 from bacbridge.bacnet.services.cov import notifier, subscriptions
 from bacbridge.bacnet.transport import deferred, segments
 from bacbridge.site.links import BacnetIpTable
@@ -26,16 +25,17 @@ def rows(heading, page="pics.md"):
     return [[cell.strip() for cell in line] for line in lines[2:]]
 
 
-def claimed(device):
-    return str(device.read(device.database.device, "protocol-services-supported")).split(";")
+def claims(device, service):
+    return bool(device.read(device.database.device, "protocol-services-supported")[service.bit])
 
 
 def test_the_building_blocks_and_services_are_those_that_the_device_claims():
-    expected = [
-        [block, name, ", ".join(sent), "Yes" if service in claimed(SLAVE) else "No"]
-        for service in claimed(MASTER)
-        for block, name, *sent in [epics.SERVICES[service]]
-    ]
+    expected = []
+    for service in registry.SERVICES:
+        if service.handler:
+            assert claims(MASTER, service)
+            sent = [each.name for each in registry.SERVICES if each.initiated_for == service.name]
+            expected.append([service.bibb, service.name, ", ".join(sent), "Yes" if claims(SLAVE, service) else "No"])
     assert sorted(rows("Building blocks and services")) == sorted(expected)
 
 
@@ -83,7 +83,7 @@ def test_the_device_and_its_ports_are_listed_as_they_are():
 
 def test_what_is_writable_is_listed():
     found = [
-        each for subject in Offline(site_with(EVERY_TYPE, CURRENT)).database for each in subject.tables[1].values()
+        each for subject in Offline(site_with(EVERY_TYPE, CURRENT)).database for each in subject.tables[True].values()
     ]
     listed = {name: values for cell, values in rows("Writable properties") for name in names(cell)}
     assert listed.keys() == {each.name for each in found if each.writable}
@@ -100,7 +100,7 @@ def test_the_fixed_values_are_the_devices():
 
 
 def test_the_reliabilities_and_limits_in_the_manual_are_the_codes():
-    assert {row[0] for row in rows("Reliability", "bacnet.md")} == set(point.RELIABILITIES.values())
+    assert {row[0] for row in rows("Reliability", "bacnet.md")} == set(reliability.RELIABILITIES.values())
     limits = {what: limit for what, limit, _ in rows("Limits", "bacnet.md")}
     assert {
         "A client's COV subscriptions": f"{subscriptions.MAX_SUBSCRIPTIONS:,} a device; "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.bacnet.network.port import Port
-from bacbridge.bacnet.objects.network_port import OpenLink
+from bacbridge.bacnet.objects.base import OpenLink
 from bacbridge.datalink.ip.link import IpLink, IpSettings
 from bacbridge.datalink.mstp.link import Link
 from bacbridge.datalink.mstp.settings import LinkSettings

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.objects import status_flags
+from bacbridge.bacnet.objects.base import CovObject
 from bacbridge.bacnet.objects.database import Database
-from bacbridge.bacnet.objects.point import FAULT_FLAGS, PointObject, RemovedObject
 from bacbridge.bacnet.objects.properties import Read, look_up, property_number, reader
 from bacbridge.bacnet.services.presence import Presence
-from bacbridge.values.objects import Family
 
 _PRESENT_VALUE = property_number("present-value")
 _STATUS_FLAGS = property_number("status-flags")
@@ -20,8 +20,6 @@ _PRIORITY_ARRAY = property_number("priority-array")
 _VALUE_OPENS = tags.opening(2)
 _VALUE_CLOSES = tags.closing(2)
 _BEFORE_FLAGS = tags.context(0, _STATUS_FLAGS) + _VALUE_OPENS
-
-_PRECISION = 2.0**-23  # of an increment, which may be a REAL whatever the value is
 
 
 class Interest(NamedTuple):
@@ -82,12 +80,12 @@ class Subscription:
         subject = database.find(interest.object)
         if subject is None:
             raise Error("object", "unknown-object")
-        if not isinstance(subject, PointObject):
+        if not isinstance(subject, CovObject):
             raise Error("object", "optional-functionality-not-supported")
         found = look_up(subject.tables[True], self._property, interest.element)
         if found.elements and interest.property != _PRIORITY_ARRAY:  # the others never change, and may be too long
             raise Error("property", "not-cov-property")
-        self.subject: PointObject = subject
+        self.subject: CovObject = subject
         self._read: Read = reader(found, interest.element)
         self._read(subject)  # an element that is not there is an Error
 
@@ -110,32 +108,16 @@ class Subscription:
             return True
         if self._read(subject) == self._told_octets:
             return False
-        value = subject.point.value
-        told = self._told_value
-        increment = self._increment()
-        if not increment or isinstance(value, str) or isinstance(told, str):
-            return True
-        # A step of 0.1 is a hair less than that between some neighbouring REALs.
-        slack = max(abs(value), abs(told)) * subject.codec.precision + increment * _PRECISION
-        return abs(value - told) >= increment - slack
+        return self._property != _PRESENT_VALUE or subject.has_moved(self._told_value, self.terms.increment)
 
     @property
     def was_told_of_a_fault(self) -> bool:
-        return self._told_flags in FAULT_FLAGS
+        return status_flags.show_a_fault(self._told_flags)
 
     @property
     def is_dismissed(self) -> bool:
         """Whether a reload has ended it, so that only its last notification remains."""
-        return isinstance(self.subject, RemovedObject)
-
-    def _increment(self) -> float:
-        """The least change that is news, or 0 if any is."""
-        is_number = self.subject.point.spec.object_type.family in (Family.ANALOG, Family.COUNT)
-        if self._property != _PRESENT_VALUE or not is_number:
-            return 0.0
-        if self.terms.increment is not None:
-            return self.terms.increment
-        return self.subject.cov_increment()
+        return self.subject.is_removed
 
     def remaining(self, now: float) -> int:
         """The time remaining as it goes on the wire: whole seconds, where 0 stands for no end."""
@@ -148,7 +130,7 @@ class Subscription:
     def tell(self, now: float) -> bytes:
         """As `notification`, and later changes are measured from this one."""
         self._told_octets = self._read(self.subject)
-        self._told_value = self.subject.point.value
+        self._told_value = self.subject.value
         self._told_flags = self.subject.status_flags()
         return self._notification(self._told_octets, self._told_flags, now)
 

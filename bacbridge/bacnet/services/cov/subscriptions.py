@@ -18,7 +18,6 @@ from bacbridge.bacnet.services.presence import Presence
 from bacbridge.bacnet.transport.quota import Quota
 from bacbridge.bacnet.transport.refusals import Refusals
 from bacbridge.bacnet.transport.request import ConfirmedRequest
-from bacbridge.points.point import Quality
 
 # What one subscriber can have. There is room for as many again, for the others.
 MAX_SUBSCRIPTIONS = 4096  # of one device
@@ -164,9 +163,7 @@ class Subscriptions:
         return b"".join(each.listing(now) for each in self._all.values())
 
     def _refresh(self, subscription: Subscription) -> None:
-        point = subscription.subject.point
-        awaits_first_poll = point.quality is Quality.WAITING and not point.spec.write_only
-        if not awaits_first_poll:
+        if not subscription.subject.awaits_first_value:
             self._notifier.add(subscription)
 
     def _has_room(self, peer: Address) -> bool:

@@ -1,0 +1,118 @@
+"""Decoding a written value as the datatype that its property has.
+
+Each function takes the encoded value. If that is of another datatype, it raises the Error that refuses the write.
+"""
+
+import struct
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from bacbridge.bacnet.encoding import tags
+from bacbridge.bacnet.encoding.dates import Date, Time
+from bacbridge.bacnet.encoding.failures import Error
+
+_T = TypeVar("_T")
+
+_DATATYPE_NAMES = {
+    0: "NULL",
+    tags.BOOLEAN: "a Boolean",
+    tags.UNSIGNED: "an Unsigned",
+    tags.SIGNED: "a signed Integer",
+    tags.REAL: "a Real",
+    tags.DOUBLE: "a Double",
+    tags.OCTETS: "an OctetString",
+    tags.TEXT: "a CharacterString",
+    tags.BITS: "a BitString",
+    tags.ENUMERATED: "an Enumerated",
+    tags.DATE: "a Date",
+    tags.TIME: "a Time",
+    tags.IDENTIFIER: "an ObjectIdentifier",
+}
+
+
+def boolean(value: bytes) -> bool:
+    return _content(value, tags.BOOLEAN, 1, 1) != b"\x00"
+
+
+def unsigned(value: bytes) -> int:
+    return int.from_bytes(_content(value, tags.UNSIGNED, 1, 8))
+
+
+def signed(value: bytes) -> int:
+    return int.from_bytes(_content(value, tags.SIGNED, 1, 8), signed=True)
+
+
+def enumerated(value: bytes) -> int:
+    return int.from_bytes(_content(value, tags.ENUMERATED, 1, 8))
+
+
+def real(value: bytes) -> float:
+    return float(struct.unpack(">f", _content(value, tags.REAL, 4, 4))[0])
+
+
+def double(value: bytes) -> float:
+    return float(struct.unpack(">d", _content(value, tags.DOUBLE, 8, 8))[0])
+
+
+def text(value: bytes) -> str:
+    decoded = tags.decode_text(_content(value, tags.TEXT, 1, 0xFFFF))
+    if decoded is None:
+        raise Error("property", "character-set-not-supported")
+    return decoded
+
+
+def date(value: bytes) -> Date:
+    return Date.from_octets(_content(value, tags.DATE, 4, 4))
+
+
+def time(value: bytes) -> Time:
+    return Time.from_octets(_content(value, tags.TIME, 4, 4))
+
+
+def list_of(element: Callable[[bytes], _T], value: bytes) -> list[_T]:
+    """A list or a whole array of primitive values. `element` is one of the functions above."""
+    reader = tags.TagReader(value)
+    elements = []
+    while reader.more:
+        start = reader.at
+        reader.tag()
+        elements.append(element(value[start : reader.at]))
+    return elements
+
+
+def constructed(datatype: str, value: bytes) -> Any:
+    """One constructed value, such as a "DateRange", as an instance of bacpypes3's class of that name."""
+    found = list_of_constructed(datatype, value)
+    if len(found) != 1:
+        raise _refusal(f"a list of {len(found)}", f"one {datatype}")
+    return found[0]
+
+
+def list_of_constructed(datatype: str, value: bytes) -> list[Any]:
+    from bacbridge.bacnet.encoding import bacpypes  # slow to import, and many sites never need it
+
+    try:
+        return bacpypes.decode_list(datatype, value)
+    except ValueError:
+        raise _refusal("another datatype", datatype) from None
+
+
+def _content(value: bytes, datatype: int, shortest: int, longest: int) -> bytes:
+    """The content of a value that must be a single one of this datatype."""
+    accepted = _DATATYPE_NAMES[datatype]
+    reader = tags.TagReader(value)
+    if not reader.more:
+        raise _refusal("no value", accepted)
+    tag = reader.tag()
+    if reader.more or tag.kind != tags.APPLICATION or tag.number not in _DATATYPE_NAMES:
+        raise _refusal("a list or a constructed value", accepted)
+    if tag.number != datatype:
+        raise _refusal(_DATATYPE_NAMES[tag.number], accepted)
+    if not shortest <= len(tag.content) <= longest:
+        raise _refusal(f"a value of {len(tag.content)} octets", accepted)
+    return tag.content
+
+
+def _refusal(came: str, accepted: str) -> Error:
+    why = f"{came} came, and only {accepted} is accepted. Have the client send that."
+    return Error("property", "invalid-data-type", why)

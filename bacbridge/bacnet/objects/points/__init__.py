@@ -1,0 +1,6 @@
+"""The objects that show points: the twelve types that `values/objects.py` lists.
+
+One class, in `point.py`, serves them all. `tables.py` picks each object's properties from the files of the families.
+
+It may import the protocol in `objects`, and whatever that may.
+"""

@@ -1,0 +1,166 @@
+"""The object that shows a point."""
+
+import math
+
+from bacpypes3.basetypes import Reliability
+
+from bacbridge.bacnet.encoding import decode
+from bacbridge.bacnet.encoding.failures import Error
+from bacbridge.bacnet.encoding.identifiers import object_identifier
+from bacbridge.bacnet.objects import status_flags
+from bacbridge.bacnet.objects.base import CovObject, Host
+from bacbridge.bacnet.objects.points import reliability
+from bacbridge.bacnet.objects.points.datatypes import CODECS, REAL_PRECISION
+from bacbridge.bacnet.objects.points.tables import tables_for
+from bacbridge.bacnet.objects.properties import Write, decode_short_text
+from bacbridge.bacnet.objects.settings import logged
+from bacbridge.points.point import Point, Quality
+from bacbridge.site.points.spec import PointSpec
+from bacbridge.values.conversion import Value
+from bacbridge.values.objects import Family
+
+_WITH_INCREMENT = (Family.ANALOG, Family.COUNT)
+
+
+def identifier_of(spec: PointSpec) -> int:
+    return object_identifier(spec.object_type.number, spec.instance)
+
+
+class PointObject(CovObject):
+    """The BACnet object of one point. The point holds the value, so a read never waits for the PLC."""
+
+    __slots__ = ("_encoded", "_encoded_value", "_host", "_simulated_reliability", "codec", "point")
+
+    def __init__(self, identifier: int) -> None:
+        super().__init__(identifier)
+        self._simulated_reliability: int | None = None  # written while out of service
+        self._encoded_value: Value | None = None
+        self._encoded = b""
+
+    @classmethod
+    def declared(cls, host: Host) -> dict[int, Point]:
+        return {identifier_of(point.spec): point for point in host.context.table.of_device(host.virtual_instance)}
+
+    def load(self, host: Host, spec: Point) -> None:
+        self._host = host
+        self.point = point = spec
+        self.name = point.spec.name
+        self.tables = tables_for(point.spec, host.protocol_revision)
+        self.codec = CODECS[point.spec.object_type.datatype]
+
+    def successor(self, spec: Point) -> "PointObject":
+        """An object stays with its point, so that a write or a notification under way never meets another."""
+        if spec is self.point:
+            return self
+        successor = PointObject(self.identifier)
+        if spec is self.point.current:  # the new point carries on from ours
+            successor._simulated_reliability = self._simulated_reliability
+        return successor
+
+    @property
+    def fingerprint(self) -> object:
+        spec = self.point.spec
+        texts = (spec.active_text, spec.inactive_text, *spec.state_texts)
+        return (spec.object, spec.name, spec.description, spec.unit_code, spec.access, *texts)
+
+    @property
+    def origin(self) -> str:
+        return f"{self.point.spec.plc} {self.point.spec.location.text}"
+
+    # Reading.
+
+    @property
+    def value(self) -> Value:
+        return self.point.value
+
+    @property
+    def out_of_service(self) -> bool:
+        return self.point.out_of_service
+
+    def present_value(self) -> bytes:
+        """The encoded value. It is read far more often than it changes, so the last encoding is kept."""
+        value = self.point.value
+        if value is not self._encoded_value:
+            self._encoded = self.codec.encode(value)
+            self._encoded_value = value
+        return self._encoded
+
+    def status_flags(self) -> bytes:
+        fault = self.reliability() != reliability.NO_FAULT
+        return status_flags.encode(fault, self.point.overridden, self.point.out_of_service)
+
+    def reliability(self) -> int:
+        if self._simulated_reliability is not None and self.point.out_of_service:
+            return self._simulated_reliability
+        return reliability.of(self.point, self._host.protocol_revision)
+
+    def description(self) -> str:
+        return str(self._host.context.table.state.point_setting(self.point.spec, "description"))
+
+    def cov_increment(self) -> float:
+        return float(self._host.context.table.state.point_setting(self.point.spec, "cov_increment"))
+
+    # Reporting changes.
+
+    @property
+    def awaits_first_value(self) -> bool:
+        return self.point.quality is Quality.WAITING and not self.point.spec.write_only
+
+    def has_moved(self, told: Value, increment: float | None) -> bool:
+        value = self.point.value
+        if isinstance(value, str) or isinstance(told, str) or self.point.spec.object_type.family not in _WITH_INCREMENT:
+            return True
+        if increment is None:
+            increment = self.cov_increment()
+        if not increment:
+            return True
+        # A step of 0.1 is a hair less than that between some neighbouring REALs. The increment may be a REAL too,
+        # whatever the value is.
+        slack = max(abs(value), abs(told)) * self.codec.precision + increment * REAL_PRECISION
+        return abs(value - told) >= increment - slack
+
+    def removed(self) -> "RemovedObject":
+        removed = RemovedObject(self.identifier)
+        removed.load(self._host, self.point)
+        return removed
+
+    # Writing. Present_Value has a file of its own.
+
+    def set_out_of_service(self, out: bool, source: str) -> None:
+        if out != self.point.out_of_service:
+            self._simulated_reliability = None
+        self.point.set_out_of_service(out, source=source)
+
+    async def write_out_of_service(self, write: Write) -> None:
+        self.set_out_of_service(decode.boolean(write.value), write.source)
+
+    async def write_reliability(self, write: Write) -> None:
+        written = decode.enumerated(write.value)
+        revision = self._host.protocol_revision
+        if not reliability.exists(written, revision):
+            raise Error("property", "value-out-of-range", f"protocol revision {revision} has no Reliability {written}")
+        with logged(write, f"{self.point.label} Reliability = {Reliability(written)}"):
+            self._simulated_reliability = written
+
+    async def write_description(self, write: Write) -> None:
+        text = decode_short_text(write.value)
+        with logged(write, f"{self.point.label} Description = {text!r}"):
+            await self._host.context.table.state.keep_point_setting(self.point.spec, "description", text)
+
+    async def write_cov_increment(self, write: Write) -> None:
+        increment = float(self.codec.decode(write.value))
+        if not 0 <= increment < math.inf:
+            raise Error("property", "value-out-of-range")
+        with logged(write, f"{self.point.label} COV_Increment = {increment:.7g}"):
+            await self._host.context.table.state.keep_point_setting(self.point.spec, "cov_increment", increment)
+
+
+class RemovedObject(PointObject):
+    """An object that a reload has removed, as its subscribers last hear of it: in fault."""
+
+    __slots__ = ()
+
+    is_removed = True
+
+    def reliability(self) -> int:
+        return reliability.CONFIGURATION_ERROR
