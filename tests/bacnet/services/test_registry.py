@@ -27,6 +27,7 @@ def test_each_row_has_the_numbers_that_bacpypes3_gives_its_name():
     bits = by_letters(ServicesSupported._bitstring_names) | {"readpropertyconditional": 13}  # which is withdrawn
     for each in registry.SERVICES:
         choices = by_letters((ConfirmedServiceChoice if each.confirmed else UnconfirmedServiceChoice)._enum_map)
+        choices["whoami"] = choices.get("whoiam")  # as bacpypes3 spells it
         name = each.name.replace("-", "").lower()
         assert (each.choice, each.bit) == (choices[name], bits[name]), each.name
 
