@@ -2,12 +2,15 @@
 
 import contextlib
 import itertools
+import re
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import pytest
 
+import bacbridge.bacnet
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.non_router import NonRouter
 from bacbridge.bacnet.network.npdu import ALL_NETWORKS, route
@@ -102,6 +105,11 @@ async def test_a_link_with_no_number_is_served_but_not_routed_and_has_its_own_wr
         assert toy.heard[-1].peer == toy.bridge
         assert real(21.5) in await laptop.ask(READ_AV1)
         assert (toy.senders_of(b"\x10\x05"), laptop.senders_of(b"\x10\x05")) == (set(), set())
+
+
+def test_no_file_of_bacnet_knows_that_mstp_exists():
+    files = Path(bacbridge.bacnet.__file__).parent.rglob("*.py")
+    assert [file.name for file in files if re.search("ms[/_-]?tp", file.read_text(), re.IGNORECASE)] == []
 
 
 LOADED = """
