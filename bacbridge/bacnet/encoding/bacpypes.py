@@ -2,8 +2,8 @@
 
 This is the only file that may use bacpypes3's private names, so a new release of it can break nothing else.
 
-It loads every one of bacpypes3's object classes, which is slow: on the path of `run`, import it only where it is used.
-Its codec is slow too, so encode what comes by the thousand, such as log records, with `tags.py`.
+On the path of `run`, import it only where it is used. bacpypes3's codec is slow, so encode what comes by the thousand,
+such as log records, with `tags.py`.
 """
 
 from typing import Any

@@ -89,7 +89,7 @@ def constructed(datatype: str, value: bytes) -> Any:
 
 
 def list_of_constructed(datatype: str, value: bytes) -> list[Any]:
-    from bacbridge.bacnet.encoding import bacpypes  # slow to import, and many sites never need it
+    from bacbridge.bacnet.encoding import bacpypes  # many sites never need it
 
     try:
         return bacpypes.decode_list(datatype, value)

@@ -16,7 +16,7 @@ from bacbridge.points.writes import ValueWrite
 LONGEST_TEXT = 400  # octets of UTF-8, as in the site file
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
-Read = Callable[[Any], bytes]  # given the object, it gives the encoded value
+Read = Callable[[Any], bytes]  # given the object, it gives the encoded value; only an element's may raise Error
 Elements = Callable[[Any], Sequence[bytes]]  # the same, for each element of an array or a list
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Reject
+from bacbridge.bacnet.encoding.identifiers import instance_of
 from bacbridge.bacnet.network.address import Address
 
 MAX_BINDINGS = 10_000
-_INSTANCE = 0x3FFFFF
 
 
 class Binding(NamedTuple):
@@ -36,7 +36,7 @@ class AddressCache:
         """Take an I-Am. One that names no device is ignored."""
         try:
             reader = tags.TagReader(parameters)
-            instance = int.from_bytes(reader.tag().content) & _INSTANCE
+            instance = instance_of(int.from_bytes(reader.tag().content))
         except Reject:
             return
         bindings = self._by_instance.setdefault(instance, {})

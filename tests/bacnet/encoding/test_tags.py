@@ -5,7 +5,8 @@ from bacpypes3 import primitivedata as theirs
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bacbridge.bacnet.encoding import tags
+from bacbridge.bacnet.encoding import decode, tags
+from bacbridge.bacnet.encoding.dates import Date, Time
 from bacbridge.bacnet.encoding.failures import Reject
 
 WHOLE = st.integers(0, 2**32 - 1)
@@ -15,7 +16,7 @@ def octets(value):
     return bytes(value.encode().encode().pduData)
 
 
-@given(WHOLE, st.integers(0, 14))
+@given(WHOLE, st.integers(0, 254))
 def test_context_tags_are_as_bacpypes3s_classes_give_them_and_are_read_back(whole, number):
     assert tags.identifier(whole) == octets(theirs.ObjectIdentifier(whole))
     assert tags.context(number, whole) == octets(theirs.Unsigned(_context=number)(whole))
@@ -35,6 +36,39 @@ def test_application_tags_are_as_bacpypes3s_classes_give_them(whole, number, tex
     for long in text, text * 50, "x" * 252, "x" * 253:
         assert tags.text(long) == octets(theirs.CharacterString(long))
         assert tags.decode_text(tags.TagReader(tags.text(long)).tag().content) == long
+
+
+@given(st.integers(0, 254), st.binary(max_size=300))
+def test_any_tag_number_encloses_and_carries_content_of_any_length(number, content):
+    inner = tags.context_octets(number, content)
+    encoded = tags.enclosed(number, inner)
+    expected = [theirs.OpeningTag(number), theirs.ContextTag(number, content), theirs.ClosingTag(number)]
+    assert encoded == theirs.TagList(expected).encode().pduData
+    assert tags.TagReader(encoded).enclosed(number) == inner
+    assert tags.TagReader(inner).optional(number) == content
+
+
+@given(st.integers(-(2**63), 2**63 - 1) | st.sampled_from([-129, -128, -1, 0, 127, 128]))
+def test_a_signed_value_takes_the_fewest_octets(value):
+    assert decode.signed(tags.signed(value)) == value
+    if -(2**31) <= value < 2**31:
+        assert tags.signed(value) == octets(theirs.Integer(value))
+
+
+@given(st.tuples(*[st.integers(0, 255)] * 4))
+def test_dates_and_times_are_as_bacpypes3s_classes_give_them(fields):
+    date, time = octets(theirs.Date(fields)), octets(theirs.Time(fields))
+    assert tags.date(decode.date(date)) == date
+    assert tags.time(decode.time(time)) == time
+
+
+def test_a_date_counts_its_years_from_1900_and_any_field_may_be_unspecified():
+    assert tags.date(Date(2026, 12, 27, 7)).hex() == "a47e0c1b07"
+    assert tags.date(Date(month=12, day=25)).hex() == "a4ff0c19ff"
+    assert decode.date(bytes.fromhex("a47e0c18ff")) == Date(2026, 12, 24)
+    assert decode.time(bytes.fromhex("b4153133ff")) == Time(21, 49, 51)
+    with pytest.raises(ValueError, match="from 1900 to 2154"):
+        tags.date(Date(2155))
 
 
 @given(st.binary(max_size=24))

@@ -54,7 +54,7 @@ DEVICE = EVERY_OBJECT | {
     ],
 )
 @on_fake_clock
-async def test_replies_are_exact_the_first_time_and_from_the_cache(tmp_path, request_, reply):
+async def test_replies_are_exact_the_first_time_and_the_second(tmp_path, request_, reply):
     device = await Device.polled(tmp_path)
     assert [device.ask(request_), device.ask(request_)] == [tight(reply)] * 2
 
