@@ -13,7 +13,7 @@ from bacbridge.memory.addressing import Addressing, Space
 from bacbridge.memory.location import ONLINE, Location, Span
 from bacbridge.memory.notation import parse_number
 from bacbridge.memory.profile import Area, Profile, Rules
-from bacbridge.memory.regions import Address as Address
+from bacbridge.memory.regions import MemoryAddress as MemoryAddress
 from bacbridge.memory.regions import Region as Region
 from bacbridge.memory.regions import whole_table
 
@@ -28,7 +28,7 @@ class BadAddress(BadInput):
         self.cause = cause
 
 
-_ONLINE = Address(
+_ONLINE = MemoryAddress(
     Region(Area(prefix=[ONLINE.text], numbers="0", kind="bit", access="read-only"), range(1), None), 0, text=ONLINE.text
 )
 
@@ -91,7 +91,7 @@ class Memory:
     def region_at(self, space: str, index: int) -> Region | None:
         return next((region for span, region in self._by_space.get(space, ()) if span.start <= index < span.end), None)
 
-    def area_of(self, address: Address) -> Area:
+    def area_of(self, address: MemoryAddress) -> Area:
         """The profile's area that it lies in, even if it is written as a plain Modbus address."""
         region = address.region
         if region.is_table and region.span:
@@ -110,7 +110,7 @@ class Memory:
             region and region.area.unanswered == value for region, value in zip(regions, values, strict=True)
         )
 
-    def parse(self, text: str, binary: bool | None = None, *, online: bool = False) -> Address:
+    def parse(self, text: str, binary: bool | None = None, *, online: bool = False) -> MemoryAddress:
         """`binary` chooses between a timer's or named register's bit and its word; the word is the default.
 
         `online` lets it be `@online`, which lies in no device.
@@ -125,7 +125,7 @@ class Memory:
             return replace(self._parse(chosen, chosen.lower(), binary), register=register, text=tidy)
         return self._parse(text, tidy, binary)
 
-    def step(self, address: Address, items: int) -> Address:
+    def step(self, address: MemoryAddress, items: int) -> MemoryAddress:
         """The address that many bits, fields or words further on."""
         if not items:
             return address
@@ -136,9 +136,9 @@ class Memory:
             number, bit = divmod(16 * address.number + bit + items * (address.width or 1), 16)
             if bit + (address.width or 1) > 16:
                 raise BadAddress(f"that field would run past bit 15 of {address.region.name(number, address.in_hex)}")
-        return Address(self._region_of(address.region, number), number, bit, address.in_hex, width=address.width)
+        return MemoryAddress(self._region_of(address.region, number), number, bit, address.in_hex, width=address.width)
 
-    def locate(self, address: Address, size: int = 1) -> Location:
+    def locate(self, address: MemoryAddress, size: int = 1) -> Location:
         """`size` bits or words from `address` on."""
         if address is _ONLINE:
             return ONLINE
@@ -205,7 +205,7 @@ class Memory:
                 found.setdefault(prefix.lower(), []).append(region)
         return dict(sorted(found.items(), key=lambda item: -len(item[0])))
 
-    def _parse(self, text: str, tidy: str, binary: bool | None) -> Address:
+    def _parse(self, text: str, tidy: str, binary: bool | None) -> MemoryAddress:
         try:
             tidy = self.respell(tidy)
         except ValueError as error:
@@ -221,7 +221,7 @@ class Memory:
         hint = likely(tidy, self.profile.named) or f" Addresses look like {', '.join(list(examples)[:16])}."
         raise BadAddress(f'"{text}" is not an address of a {self.device} on {self.protocol}', hint)
 
-    def _address(self, text: str, like: Region, prefix: str, digits: str, bit: str | None) -> Address:
+    def _address(self, text: str, like: Region, prefix: str, digits: str, bit: str | None) -> MemoryAddress:
         try:
             number = parse_number(digits, like.area.notation)
         except ValueError as error:
@@ -230,13 +230,13 @@ class Memory:
             raise BadAddress(f"there is no {text}: {like.area.prefix[0]} takes decimal digits")
         region = self._region_of(like, number, prefix)
         if bit is None:
-            return Address(region, number, None, "x" in digits)
+            return MemoryAddress(region, number, None, "x" in digits)
         low, *high = map(int, bit.split("-"))
         if region.area.kind != "word" or max((low, *high)) > 15:
             raise BadAddress(f"there is no {text}: only a 16-bit word has bits, and they are numbered 0 to 15")
         if high and high[0] < low:
             raise BadAddress(f"there is no {text}: write the lowest bit first, as in .{high[0]}-{low}")
-        return Address(region, number, low, "x" in digits, width=high[0] - low + 1 if high else None)
+        return MemoryAddress(region, number, low, "x" in digits, width=high[0] - low + 1 if high else None)
 
     def _region_of(self, like: Region, number: int, prefix: str | None = None) -> Region:
         bits = like.area.kind == "bit"
@@ -254,7 +254,7 @@ class Memory:
             raise BadAddress(f"the {self.addressing.title} address of {first} is not known", f" {cure}.")
         return region
 
-    def _spans(self, address: Address, size: int) -> tuple[Span, ...]:
+    def _spans(self, address: MemoryAddress, size: int) -> tuple[Span, ...]:
         spans: list[Span] = []
         region, number = address.region, address.number
         while True:

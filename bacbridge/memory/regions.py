@@ -28,7 +28,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Address:
+class MemoryAddress:
     """A parsed address, which `Memory.locate` turns into a location."""
 
     region: Region

@@ -9,7 +9,7 @@ from functools import lru_cache
 from bacbridge.errors import Cause
 from bacbridge.memory.location import Reading, Span
 from bacbridge.protocols.exchange import Dialogue, Exchange, Reply, Summary
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 
 class Gathering(ABC):
@@ -54,7 +54,7 @@ class Protocol(ABC):
     gathering: Gathering | None = None
     forwarding: Forwarding | None = None
 
-    def __init__(self, plc: Peer) -> None:
+    def __init__(self, plc: StationSpec) -> None:
         self.plc = plc
         self._describe = lru_cache(maxsize=256)(plc.memory.describe)  # the same polls are named again and again
         self.family = plc.family

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from bacbridge.protocols.base import Protocol
 from bacbridge.protocols.description import Description
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 FOLDERS = ("modbus", "fx_link", "dv1_link", "mewtocol", "dip")
 
@@ -18,7 +18,7 @@ FOLDER_OF = {description.name: folder for folder, description in _FOUND}
 ADDRESSINGS = {description.family: description.addressing for description in PROTOCOLS.values()}
 
 
-def protocol_for(plc: Peer) -> Protocol:
+def protocol_for(plc: StationSpec) -> Protocol:
     """A driver is imported only when a site uses it."""
     module = import_module(f"bacbridge.protocols.{FOLDER_OF[plc.protocol]}.driver")
     driver: type[Protocol] = getattr(module, PROTOCOLS[plc.protocol].driver)

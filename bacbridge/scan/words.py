@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from bacbridge.errors import DeviceError, NoReply, Refused, is_silence
-from bacbridge.memory.addresses import Address, BadAddress
+from bacbridge.memory.addresses import BadAddress, MemoryAddress
 from bacbridge.memory.location import Location
 from bacbridge.plc.station.station import Station
 
@@ -16,7 +16,7 @@ SAMPLES = 16
 class WordRange:
     """`words` are by their distance from `first`. They stay if the reading is stopped."""
 
-    def __init__(self, first: Address, count: int) -> None:
+    def __init__(self, first: MemoryAddress, count: int) -> None:
         self.first, self.count = first, count
         self.words: dict[int, int] = {}
         self.failure: DeviceError | None = None  # the last

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from bacbridge.jobs.job import periodically
 from bacbridge.jobs.udlink.octets import build, from_words
-from bacbridge.jobs.udlink.reader import Reader
+from bacbridge.jobs.udlink.parser import PacketParser
 from bacbridge.sim.outlets import LOOPBACK, free_port
 from bacbridge.site.jobs.spec import ServerSpec
 from bacbridge.site.jobs.udlink.spec import CommandSpec, LinkSpec, Packet
@@ -105,13 +105,13 @@ class Described:
 
     def __init__(self, link: LinkSpec) -> None:
         self.link = link
-        self._dialogues: list[tuple[Packet, Reader, Packet]] = []
+        self._dialogues: list[tuple[Packet, PacketParser, Packet]] = []
         for group in link.groups:
             for command, following in zip(group.commands, [*group.commands[1:], None], strict=True):
                 heard = tuple(replace(one, kind="store") if one.kind == "read" else one for one in command.send)
                 reply = command.receive or (following.receive if following and not following.send else ())
                 if heard and reply:
-                    self._dialogues.append((heard, Reader(heard, {}), reply))
+                    self._dialogues.append((heard, PacketParser(heard, {}), reply))
 
     def answer(self, octets: bytes) -> bytes:
         for request, reader, reply in self._dialogues:

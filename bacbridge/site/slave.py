@@ -3,7 +3,7 @@
 A master that needs time says Reply Postponed. A slave cannot: its answer leaves within 245 ms, or never. A write
 waits for the turn that is under way on its PLC's line, and then takes a turn of its own. So on each line that the
 slave can write to, the longest write is taken from those 245 ms, and what is left is the longest turn for anything
-else. Polls and jobs are cut to fit it here. `plc/scheduler.py` holds silences and runs of requests to it.
+else. Polls and jobs are cut to fit it here. `plc/scheduling/preemption.py` holds silences and runs of requests to it.
 """
 
 import bisect

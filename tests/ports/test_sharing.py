@@ -14,7 +14,7 @@ from bacbridge import uart
 from bacbridge.datalink.mstp.wire import Wire
 from bacbridge.plc.line import connection
 from bacbridge.ports import Port, PortUnusable, kernel, open_serial, read_baud, set_line
-from bacbridge.protocols.peer import LineSpec
+from bacbridge.protocols.station import LineSpec
 from tests.support.waiting import until
 
 TIOCGEXCL = 0x80045440

@@ -9,15 +9,15 @@ import pytest
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.sim.devices.catalog import device_for
 from tests.support.sites import site_of
-from tools.soak import shapes
-from tools.soak.account import Order
-from tools.soak.calm import Calm
-from tools.soak.findings import Findings, Guarantee
-from tools.soak.histories import Answer, Write
-from tools.soak.ledger import Ledger
 from tools.soak.plant import Quirk, Zone, plcs, site_text
+from tools.soak.record import shapes
+from tools.soak.record.account import Order
+from tools.soak.record.calm import Calm
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.histories import Answer, Write
+from tools.soak.record.ledger import Ledger
+from tools.soak.record.shapes import OTHER_BITS
 from tools.soak.sabotage import BREAKS
-from tools.soak.shapes import OTHER_BITS
 
 
 def soak(folder, *arguments):

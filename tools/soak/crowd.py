@@ -12,12 +12,12 @@ from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError, NoReply
-from tools.soak.calm import IN_THE_WIRE, WRITE_DIES, Calm
-from tools.soak.findings import Findings, Guarantee
-from tools.soak.histories import Answer, Write
 from tools.soak.masters import FAULT_FLAG, counted
 from tools.soak.plant import Zone
-from tools.soak.register import Register, mask_of
+from tools.soak.record.calm import IN_THE_WIRE, WRITE_DIES, Calm
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.histories import Answer, Write
+from tools.soak.record.register import Register, mask_of
 
 BURST = range(2, 6)  # writes
 GAPS = (0.0, 0.0, 0.003, 0.02, 0.1)  # between them

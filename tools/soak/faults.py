@@ -14,8 +14,8 @@ from bacbridge.sim.bus import Fault
 from bacbridge.sim.outlets import Outlet
 from bacbridge.sim.trunk import VirtualTrunk
 from tools.sitetext import table
-from tools.soak.calm import Calm
 from tools.soak.plant import BEHIND_OTHER_BRIDGES, Plc, Quirk, Zone, site_text
+from tools.soak.record.calm import Calm
 from tools.soak.reloads import WITNESS_TABLE, FailingReloads
 from tools.soak.service import Service
 

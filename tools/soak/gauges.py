@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple
 
-from tools.soak.findings import Findings, Guarantee
+from tools.soak.record.findings import Findings, Guarantee
 
 MOST_MEGABYTES, MOST_DESCRIPTORS = 3.0, 3  # two drafts of the state file and its folder may be open just then
 FILLING, MOST_WHILE_FILLING = 300.0, 10.0  # in a life of fewer seconds, the cache of read plans may still be filling

@@ -13,11 +13,11 @@ from bacbridge.bacnet.client.declined import Declined
 from bacbridge.bacnet.client.standalone import StandaloneClient
 from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import DeviceError, NoReply
-from tools.soak.account import Account
-from tools.soak.calm import IN_THE_WIRE, WRITE_DIES, Calm
-from tools.soak.findings import Findings, Guarantee
 from tools.soak.plant import COMMAND, READ, Quirk, Zone
-from tools.soak.shapes import Value
+from tools.soak.record.account import Account
+from tools.soak.record.calm import IN_THE_WIRE, WRITE_DIES, Calm
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.shapes import Value
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from enum import Enum, StrEnum, auto
 
 from bacbridge.sim.devices.base import Cell
 from tools.sitetext import table
-from tools.soak import shapes
-from tools.soak.shapes import Shape
+from tools.soak.record import shapes
+from tools.soak.record.shapes import Shape
 
 SERIAL, SOCKET = "/dev/unopened-", "tcp://127.0.0.1:"  # placeholders, until the simulated lines have their ports
 USUAL_MAX_AGE = 10.0

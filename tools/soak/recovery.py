@@ -4,11 +4,11 @@ import asyncio
 import os
 from collections.abc import Sequence
 
-from tools.soak.account import Account
-from tools.soak.findings import Findings, Guarantee
 from tools.soak.masters import MOST_IN_A_READ, Master
 from tools.soak.plant import BEHIND_OTHER_BRIDGES, READ, Quirk
-from tools.soak.shapes import Value
+from tools.soak.record.account import Account
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.shapes import Value
 
 LOOK_EVERY = 0.3
 MOST_LOOKS = 12  # under way at once

@@ -14,7 +14,7 @@ from bacbridge.errors import DeviceError
 from bacbridge.ports import hold_port
 from bacbridge.sim.outlets import LOOPBACK
 from tools.sitetext import table
-from tools.soak.findings import Findings, Guarantee
+from tools.soak.record.findings import Findings, Guarantee
 from tools.soak.service import Service
 
 WITNESS = "AV800"  # no master uses it. Only a site that cannot be committed is without it

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tools.soak.findings import Guarantee
 from tools.soak.plant import Zone
+from tools.soak.record.findings import Guarantee
 from tools.soak.run import Soak
 
 COUNTS = (

@@ -19,15 +19,15 @@ from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.links import STANDARD_PORT
 from bacbridge.site.load import load_site
 from tools.sitetext import table
-from tools.soak.calm import Calm
 from tools.soak.crowd import Crowd, Route
 from tools.soak.faults import Faults, ports_of
-from tools.soak.findings import Findings
-from tools.soak.ledger import Ledger
 from tools.soak.lines import lines
 from tools.soak.masters import Master, Pace
 from tools.soak.plant import READ, Plc, Zone, plcs, site_text
-from tools.soak.register import Register
+from tools.soak.record.calm import Calm
+from tools.soak.record.findings import Findings
+from tools.soak.record.ledger import Ledger
+from tools.soak.record.register import Register
 from tools.soak.reloads import WITNESS_TABLE, FailingReloads, obstacles
 from tools.soak.service import Service
 

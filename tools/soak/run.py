@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from bacbridge.sim.session import in_background
 from tools.soak.faults import CUT, DEAD
-from tools.soak.findings import Findings
 from tools.soak.gauges import Gauge
 from tools.soak.plant import STATIONS, USUAL_MAX_AGE, Zone
+from tools.soak.record.findings import Findings
 from tools.soak.recovery import Recovery
 from tools.soak.rig import Rig, rig
 from tools.soak.service import PATIENCE, Service

@@ -20,13 +20,14 @@ from bacbridge.memory.location import Location, Reading
 from bacbridge.plc.line.connection import Connection
 from bacbridge.plc.scheduling.scheduler import Scheduler
 from bacbridge.plc.scheduling.task import Task, Urgency
+from bacbridge.plc.station.planner import Listener
 from bacbridge.plc.station.poller import Poller
-from bacbridge.plc.station.station import Listener, Station
+from bacbridge.plc.station.station import Station
 from bacbridge.points.holding import Delivery, HoldingPoint
 from bacbridge.points.state import StateFile
 from bacbridge.site.plcs.table import WRITE_TIMEOUT
 from bacbridge.site.spec import Site
-from tools.soak.findings import Guarantee
+from tools.soak.record.findings import Guarantee
 
 BREAKS: dict[str, tuple[Guarantee, Callable[[], None]]] = {}
 

@@ -9,7 +9,7 @@ import sys
 from collections import deque
 from pathlib import Path
 
-from tools.soak.findings import Findings, Guarantee
+from tools.soak.record.findings import Findings, Guarantee
 
 KEPT_LINES = 3000
 PATIENCE = 60.0  # for a start, a reload or a stop; how soon it recovers is judged elsewhere

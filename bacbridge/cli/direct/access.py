@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from bacbridge.errors import BadInput
-from bacbridge.memory.addresses import Address, BadAddress
+from bacbridge.memory.addresses import BadAddress, MemoryAddress
 from bacbridge.memory.location import Location
 from bacbridge.plc.line.line import Frame, Line
 from bacbridge.plc.station.broadcast import Broadcast
@@ -26,7 +26,7 @@ Trace = Annotated[bool, typer.Option("--trace", help="Show each frame on standar
 _CONTROLS = {2: "STX", 3: "ETX", 5: "ENQ", 6: "ACK", 10: "LF", 13: "CR", 21: "NAK"}
 
 
-def locate(plc: PlcSpec, text: str, count: int | None) -> tuple[Address, list[Location]]:
+def locate(plc: PlcSpec, text: str, count: int | None) -> tuple[MemoryAddress, list[Location]]:
     """`count` bits or words from an address on, by default one whole device. Bits of a word go one by one."""
     memory = plc.memory
     try:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bacbridge.config.source import BadFile, likely
 from bacbridge.errors import BadInput
-from bacbridge.memory.addresses import Address, BadAddress, Memory
+from bacbridge.memory.addresses import BadAddress, Memory, MemoryAddress
 from bacbridge.memory.location import ONLINE
 from bacbridge.site.load import load_plc, load_site
 from bacbridge.site.plcs.spec import PlcSpec
@@ -106,7 +106,7 @@ def _range(plc: PlcSpec, text: str) -> Target | None:
     return Target(plc, start, (last.number - first.number) * first.region.width + last.size)
 
 
-def _word(memory: Memory, text: str) -> Address | None:
+def _word(memory: Memory, text: str) -> MemoryAddress | None:
     with contextlib.suppress(BadAddress):
         if (address := memory.parse(text)).bit is None:
             return address

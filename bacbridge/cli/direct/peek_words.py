@@ -14,7 +14,7 @@ from bacbridge.cli.progress import progress_bar
 from bacbridge.cli.tables import print_table
 from bacbridge.config.orders import LETTERS
 from bacbridge.errors import BadInput, DeviceError, is_silence
-from bacbridge.memory.addresses import Address
+from bacbridge.memory.addresses import MemoryAddress
 from bacbridge.scan.readings import MOST_WORDS, NUMBERS, find, keys_of, number_at
 from bacbridge.scan.words import WordRange
 from bacbridge.site.plcs.spec import PlcSpec
@@ -24,7 +24,7 @@ USUAL_RANGE = 100  # words
 MOST_MATCHES = 20
 
 
-def decode(plc: PlcSpec, first: Address, count: int | None, trace: bool) -> None:
+def decode(plc: PlcSpec, first: MemoryAddress, count: int | None, trace: bool) -> None:
     """With no count, only the values that start at the first word."""
     whole = replace(first, bit=None, width=None, register=None, text="")
     read, stopped = _read(plc, whole, count or MOST_WORDS, trace)
@@ -46,7 +46,7 @@ def decode(plc: PlcSpec, first: Address, count: int | None, trace: bool) -> None
         raise stopped
 
 
-def search(plc: PlcSpec, first: Address, count: int | None, trace: bool, wanted: float, tolerance: float) -> None:
+def search(plc: PlcSpec, first: MemoryAddress, count: int | None, trace: bool, wanted: float, tolerance: float) -> None:
     if first.bit is not None:
         raise BadInput(f"{plc.name} {first}: --find looks through whole words. Leave the bits out.")
     read, stopped = _read(plc, replace(first, register=None, text=""), count or USUAL_RANGE, trace)
@@ -66,7 +66,7 @@ def search(plc: PlcSpec, first: Address, count: int | None, trace: bool, wanted:
         raise stopped
 
 
-def _read(plc: PlcSpec, first: Address, count: int, trace: bool) -> tuple[WordRange, Exception | None]:
+def _read(plc: PlcSpec, first: MemoryAddress, count: int, trace: bool) -> tuple[WordRange, Exception | None]:
     """Also gives what stopped it early, to be raised once the words have been shown."""
     if first.region.area.kind == "bit":
         raise BadInput(f"{plc.name} {first}: it is a bit, and only words have types and orders.")

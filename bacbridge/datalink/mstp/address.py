@@ -15,7 +15,7 @@ UNANSWERED_BY_SLAVE = 2  # requests in a row that show it to have gone; it may m
 _REQUESTS = (DATA_EXPECTING_REPLY, EXTENDED_DATA_EXPECTING_REPLY)
 
 
-class Address:
+class MacGuard:
     """What is known of another station with our MAC."""
 
     def __init__(self) -> None:

@@ -3,7 +3,7 @@
 from collections import deque
 from math import inf
 
-from bacbridge.datalink.mstp.address import Address
+from bacbridge.datalink.mstp.address import MacGuard
 from bacbridge.datalink.mstp.frame import HEADER_SIZE, MAX_DATA, MAX_MASTER, POLL_FOR_MASTER, TOKEN, Frame
 from bacbridge.datalink.mstp.receiver import BAD_DATA, BAD_HEADER, CUT_SHORT, Damaged
 from bacbridge.datalink.mstp.settings import LinkSettings
@@ -44,7 +44,7 @@ class Watch:
         self.octets_heard = 0  # since the last good frame
         self.last_heard = -inf  # another station's last good frame
         self.loop_time: float | None = None
-        self.address = Address()
+        self.address = MacGuard()
         self._settings, self._mac = settings, settings.mac
         self._routine: deque[Record] = deque(maxlen=RECENT)
         self._notable: deque[Record] = deque(maxlen=RECENT)

@@ -13,7 +13,7 @@ from bacbridge.jobs.exchange import Exchange, copy_once
 from bacbridge.jobs.job import Job, JobState, Spawn
 from bacbridge.jobs.neighbours import group_rows
 from bacbridge.jobs.udlink.link import Link
-from bacbridge.jobs.udlink.reader import ReplyError
+from bacbridge.jobs.udlink.parser import ReplyError
 from bacbridge.site.jobs.spec import ControlSpec, RowSpec
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.job import Fault, Job, JobState, Spawn, acquire, periodically, state_of
 from bacbridge.jobs.run_bits import RunBits
 from bacbridge.jobs.trigger import Trigger
-from bacbridge.jobs.udlink.reader import ReplyError
+from bacbridge.jobs.udlink.parser import ReplyError
 from bacbridge.jobs.udlink.registers import Online, Registers
 from bacbridge.jobs.udlink.requester import BadReply, LateReply, Requester
 from bacbridge.jobs.udlink.run import Run

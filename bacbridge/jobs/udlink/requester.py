@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from bacbridge.errors import NoReply
 from bacbridge.jobs.job import acquire
 from bacbridge.jobs.udlink.octets import Values
-from bacbridge.jobs.udlink.reader import Reader, ReplyError
+from bacbridge.jobs.udlink.parser import PacketParser, ReplyError
 from bacbridge.plc.line.adaptive_timeout import DECAY, LIKELY_MARGIN, USUAL_WAIT, ReplyWait
 from bacbridge.plc.line.in_flight import Outcome
 from bacbridge.plc.line.line import Line
@@ -63,7 +63,7 @@ class Requester:
         self._slowest = 0.0  # of its recent replies
 
     async def ask(
-        self, what: str, command: CommandSpec, request: bytes, reader: Reader | None, deadline: float | None
+        self, what: str, command: CommandSpec, request: bytes, reader: PacketParser | None, deadline: float | None
     ) -> Values:
         """The values of the reply's "store" variables. Raises DeviceError."""
         loop, line, late = asyncio.get_running_loop(), self._line, self._late
@@ -127,7 +127,7 @@ class Requester:
         late.until = 0.0
         return True
 
-    def _judge(self, exchange: Exchange, reader: Reader, outcome: Outcome, allowed: float) -> Values:
+    def _judge(self, exchange: Exchange, reader: PacketParser, outcome: Outcome, allowed: float) -> Values:
         what, match, line = exchange.summary, outcome.match, self._line
         if match and match.maybe_echo and line.echo is None:
             message = f"{what}: the reply cannot be told from an echo. Set echo = true or false in [[ud_link]]."

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from bacbridge.errors import DeviceError, NoReply, PortError
 from bacbridge.jobs.udlink.octets import build
-from bacbridge.jobs.udlink.reader import Reader, ReplyError
+from bacbridge.jobs.udlink.parser import PacketParser, ReplyError
 from bacbridge.jobs.udlink.requester import BadReply, Requester
 from bacbridge.jobs.udlink.variables import Variables
 from bacbridge.site.jobs.udlink.registers import numbers
@@ -83,7 +83,7 @@ class Run:
         for tries in itertools.count():
             request = b"".join(build(command.send, (await self._variables.prepare(command.send)).values))
             expected, places = await self._variables.prepare(command.receive)
-            reader = Reader(command.receive, expected) if command.receive else None
+            reader = PacketParser(command.receive, expected) if command.receive else None
             try:
                 values = await self._requester.ask(what, command, request, reader, self._deadline)
             except BadReply:

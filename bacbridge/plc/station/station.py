@@ -14,8 +14,7 @@ from bacbridge.plc.scheduling.task import Urgency, urgency_for
 from bacbridge.plc.station.changes import check_values
 from bacbridge.plc.station.command_registers import CommandRegisters
 from bacbridge.plc.station.command_watch import CommandWatch, polled_location
-from bacbridge.plc.station.planner import Listener as Listener
-from bacbridge.plc.station.planner import Watch, joined
+from bacbridge.plc.station.planner import Listener, Watch, joined
 from bacbridge.plc.station.poller import Poller, Spawn
 from bacbridge.plc.station.presence import Presence
 from bacbridge.plc.station.reads import read_now

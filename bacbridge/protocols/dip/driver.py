@@ -11,7 +11,7 @@ from bacbridge.protocols.base import Protocol, pack_bits, unpack_bits
 from bacbridge.protocols.dip.description import DipOptions
 from bacbridge.protocols.exchange import Dialogue, Exchange, Reply
 from bacbridge.protocols.mismatch import BAD_CHECKSUM, CUT_SHORT, WRONG_KIND, other_station
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 READ_MANY, WRITE_ONE, WRITE_MANY = 0x40, 0x80, 0xC0
 _BITS = ("X", "Y", "M", "F", "S", "L", "SM", "TC", "TS", "STC", "STS", "CC", "CS", "LCC", "LCS")
@@ -28,7 +28,7 @@ class Dip(Protocol):
     multiple of 8, so reads start there, and bits before one are written singly.
     """
 
-    def __init__(self, plc: Peer) -> None:
+    def __init__(self, plc: StationSpec) -> None:
         super().__init__(plc)
         self._options = plc.options_as(DipOptions)
 

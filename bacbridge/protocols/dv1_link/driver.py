@@ -8,7 +8,7 @@ from bacbridge.protocols.base import Protocol, first_match, sum_check
 from bacbridge.protocols.dv1_link.description import Dv1LinkOptions
 from bacbridge.protocols.exchange import Dialogue, Exchange, Reply, Summary
 from bacbridge.protocols.mismatch import text_mismatch
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 ENQ, STX, ETX, ACK, NAK = b"\x05", b"\x02", b"\x03", b"\x06", b"\x15"
 WRITE, SET_PAGE = 0x80, 0xFF
@@ -18,7 +18,7 @@ UNITS = {b"0": 1.0, b"1": 0.1, b"2": 0.01, b"3": 0.001}
 class Dv1Link(Protocol):
     """The page is set before every parameter, since a drive that was reset meanwhile would not say so."""
 
-    def __init__(self, plc: Peer) -> None:
+    def __init__(self, plc: StationSpec) -> None:
         super().__init__(plc)
         self._options = plc.options_as(Dv1LinkOptions)
 

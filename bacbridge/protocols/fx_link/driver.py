@@ -9,7 +9,7 @@ from bacbridge.protocols.base import Protocol, first_match, sum_check
 from bacbridge.protocols.exchange import Dialogue, Exchange, Reply
 from bacbridge.protocols.fx_link.description import FxLinkOptions
 from bacbridge.protocols.mismatch import CUT_SHORT, text_mismatch
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 ENQ, STX, ETX, ACK, NAK = b"\x05", b"\x02", b"\x03", b"\x06", b"\x15"
 
@@ -22,7 +22,7 @@ _PROGRAMMING_PORT = (
 
 
 class FxLink(Protocol):
-    def __init__(self, plc: Peer) -> None:
+    def __init__(self, plc: StationSpec) -> None:
         super().__init__(plc)
         self._options = plc.options_as(FxLinkOptions)
 

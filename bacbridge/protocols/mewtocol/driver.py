@@ -12,7 +12,7 @@ from bacbridge.protocols.base import Gathering, Protocol, first_match, pack_bits
 from bacbridge.protocols.exchange import Declined, Dialogue, Exchange, Reply, Summary
 from bacbridge.protocols.mewtocol.description import ANY_STATION, MewtocolOptions
 from bacbridge.protocols.mismatch import text_mismatch
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 REGISTERS = {"DT": "D", "LD": "L", "FL": "F"}
 MONITORED_WORDS, MONITORED_CONTACTS = 16, 40
@@ -22,7 +22,7 @@ _ANY_REPLY = rb"(?P<text>%(?:(?P<station>[0-9]{2})|EE)[$!][^%\r]*)(?P<bcc>[^%\r]
 
 
 class Mewtocol(Protocol):
-    def __init__(self, plc: Peer) -> None:
+    def __init__(self, plc: StationSpec) -> None:
         super().__init__(plc)
         self._monitor = _Monitor(self)
         self.gathering = self._monitor if plc.options_as(MewtocolOptions).monitor else None

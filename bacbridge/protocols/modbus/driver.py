@@ -14,7 +14,7 @@ from bacbridge.protocols.modbus.description import TCP_PORT, TcpOptions, is_tcp_
 from bacbridge.protocols.modbus.framing import FRAMINGS, Frame
 from bacbridge.protocols.modbus.mismatch import mismatch
 from bacbridge.protocols.modbus.pdu import ECHO_TEST, WRITES, Expected, expected_for, may_write, reply_size, written_by
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 
 _READS: dict[str, type[ModbusPDU]] = {
     "coil": bit_message.ReadCoilsRequest,
@@ -41,7 +41,7 @@ class Modbus(Protocol):
         0x0B: ("gateway target failed to respond", Cause.UNREACHABLE),
     }
 
-    def __init__(self, plc: Peer) -> None:
+    def __init__(self, plc: StationSpec) -> None:
         super().__init__(plc)
         self._framing = FRAMINGS[plc.protocol]
         self._check_ids = not isinstance(plc.options, TcpOptions) or plc.options.check_ids

@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from bacbridge.protocols.peer import Peer
+from bacbridge.protocols.station import StationSpec
 from bacbridge.sim.devices.base import Device, Rejected, Unanswered, Why
 
 ABANDONED = 0.5  # seconds of silence after which half a frame is forgotten
@@ -16,7 +16,7 @@ STX, ETX, ENQ, ACK, NAK = "\x02", "\x03", "\x05", "\x06", "\x15"
 class Responder(ABC):
     """One station. `wait` is how long the last request told it to hold its reply back."""
 
-    def __init__(self, device: Device, plc: Peer) -> None:
+    def __init__(self, device: Device, plc: StationSpec) -> None:
         self.device, self.plc, self.station = device, plc, plc.station
         self.wait = 0.0
         self._heard, self._heard_at = b"", 0.0

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from bacbridge.config.positions import Key
-from bacbridge.memory.addresses import Address, BadAddress
+from bacbridge.memory.addresses import BadAddress, MemoryAddress
 from bacbridge.memory.location import Span
 from bacbridge.site.jobs.addresses import AddressReader
 from bacbridge.site.jobs.device_address import DeviceAddress
@@ -46,7 +46,7 @@ class WholeValues:
             warn((*place, "to"), f"{what}, so this row copies {copies}. Add count = {named.size} to confirm that.")
         return replace(row, source=source, destination=destination)
 
-    def _parsed(self, address: DeviceAddress) -> Address:
+    def _parsed(self, address: DeviceAddress) -> MemoryAddress:
         return self._addresses.memory_of(address).parse(address.location.text)
 
     def _whole(self, address: DeviceAddress, size: int) -> DeviceAddress:

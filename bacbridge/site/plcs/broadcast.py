@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 from bacbridge.config.positions import Key
 from bacbridge.config.source import Source
-from bacbridge.memory.addresses import Address, BadAddress, Memory
+from bacbridge.memory.addresses import BadAddress, Memory, MemoryAddress
 from bacbridge.memory.location import ONLINE, Location
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.plcs.table import PlcTable
@@ -20,7 +20,7 @@ class BroadcastMemory(Memory):
     def of(cls, memory: Memory) -> "BroadcastMemory":
         return cls(**{field.name: getattr(memory, field.name) for field in fields(memory)})
 
-    def parse(self, text: str, binary: bool | None = None, *, online: bool = False) -> Address:
+    def parse(self, text: str, binary: bool | None = None, *, online: bool = False) -> MemoryAddress:
         address = super().parse(text, binary, online=online)
         if str(address) == ONLINE.text:
             raise BadAddress("nothing answers a broadcast, so it is neither online nor offline")
@@ -32,7 +32,7 @@ class BroadcastMemory(Memory):
             )
         return address
 
-    def locate(self, address: Address, size: int = 1) -> Location:
+    def locate(self, address: MemoryAddress, size: int = 1) -> Location:
         return replace(super().locate(address, size), readable=False)
 
 

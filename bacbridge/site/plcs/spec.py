@@ -9,16 +9,16 @@ from bacbridge.config.fields import WordOrder
 from bacbridge.config.orders import Orders
 from bacbridge.memory.location import Location
 from bacbridge.memory.profile import Profile
-from bacbridge.protocols.peer import LineSpec as LineSpec
-from bacbridge.protocols.peer import Peer
 from bacbridge.protocols.registry import PROTOCOLS
+from bacbridge.protocols.station import LineSpec as LineSpec
+from bacbridge.protocols.station import StationSpec
 from bacbridge.site.plcs.table import BMS_TIMEOUT, WRITE_TIMEOUT, WhenOffline
 
 ANSWER_TIME = 0.3  # of a write's time: to get the token and answer the client
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlcSpec(Peer):
+class PlcSpec(StationSpec):
     profile_name: str
     profile: Profile
     timeout: float

@@ -1,7 +1,7 @@
 """A named register as a point that no site has mapped, so that its value can be shown."""
 
 from bacbridge.config.source import Source
-from bacbridge.memory.addresses import Address
+from bacbridge.memory.addresses import MemoryAddress
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.block import points_of
 from bacbridge.site.points.entry import Entry
@@ -9,7 +9,7 @@ from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.points.table import MapTable
 
 
-def register_point(plc: PlcSpec, address: Address) -> PointSpec | None:
+def register_point(plc: PlcSpec, address: MemoryAddress) -> PointSpec | None:
     """None for a bit, and for a register that no input could show."""
     if address.register is None or address.binary:
         return None

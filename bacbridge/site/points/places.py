@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from bacbridge.memory.addresses import Address, BadAddress
+from bacbridge.memory.addresses import BadAddress, MemoryAddress
 from bacbridge.memory.location import ONLINE, Location
 from bacbridge.memory.registers import Register
 from bacbridge.site.plcs.spec import PlcSpec
@@ -14,7 +14,7 @@ from bacbridge.values.conversion import Conversion
 from bacbridge.values.objects import Family, usual_object
 
 
-def bits_of(address: Address) -> int | None:
+def bits_of(address: MemoryAddress) -> int | None:
     """The width of a bit or a field; None for whole words."""
     return 1 if address.binary else address.width
 
@@ -117,13 +117,13 @@ class Places:
         orders = self._plc.orders.changed(register.word_order, register.byte_order)
         return "int" in register.type and orders.word_order == "low-first"
 
-    def _parse(self, key: str, text: str, binary: bool) -> Address:
+    def _parse(self, key: str, text: str, binary: bool) -> MemoryAddress:
         try:
             return self._memory.parse(text, binary, online=key == "address")
         except BadAddress as error:
             raise Mistake(key, f"{self._entry.table.object} on {text}: {error}") from None
 
-    def _locate(self, key: str, first: Address, index: int, conversion: Conversion) -> Location:
+    def _locate(self, key: str, first: MemoryAddress, index: int, conversion: Conversion) -> Location:
         size = 1 if bits_of(first) else conversion.words
         try:
             location = self._memory.locate(self._memory.step(first, index * size), size)
@@ -138,7 +138,9 @@ class Places:
             raise Mistake(key, f"{location.text} lies in both octets, which byte_order swaps. Map it as a whole word.")
         return replace(location, bit=location.bit ^ 8)
 
-    def _does_not_fit(self, key: str, first: Address, index: int, conversion: Conversion, error: BadAddress) -> Mistake:
+    def _does_not_fit(
+        self, key: str, first: MemoryAddress, index: int, conversion: Conversion, error: BadAddress
+    ) -> Mistake:
         region, size, name = first.region, conversion.words, self._entry.object(index)
         if bits := bits_of(first):
             return Mistake(key, f"{name} is {index * bits} bits on from {first}, but {error} Lower count.")

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bacbridge.jobs.udlink.octets import build, from_words, sample, to_words
-from bacbridge.jobs.udlink.reader import Reader, ReplyError
+from bacbridge.jobs.udlink.parser import PacketParser, ReplyError
 from tests.support.sites import site_of
 
 FIELDS = """
@@ -37,7 +37,7 @@ def packet_of(layout):
 
 
 def stored(packet, octets):
-    reply = Reader(packet, {}).find(octets)
+    reply = PacketParser(packet, {}).find(octets)
     return reply and [word for at, value in reply.value.items() for word in to_words(packet[at], value)]
 
 
@@ -103,7 +103,7 @@ def test_without_a_checksum_only_one_reading_may_be_possible():
 )
 def test_what_is_wrong_is_named(frame, error_bit):
     assert stored(METER, bytes.fromhex(frame)) is None
-    assert Reader(METER, {}).diagnose(bytes.fromhex(frame)) == error_bit
+    assert PacketParser(METER, {}).diagnose(bytes.fromhex(frame)) == error_bit
 
 
 @pytest.mark.parametrize(("layout", "frame", "words"), FRAMES, ids=PACKETS)
@@ -111,7 +111,7 @@ def test_what_is_wrong_is_named(frame, error_bit):
 def test_whatever_is_accepted_is_a_packet_that_the_layout_builds(layout, frame, words, data):
     scraps = st.builds(lambda a, b: frame[a:b], st.integers(0, len(frame)), st.integers(0, len(frame)))
     octets = b"".join(data.draw(st.lists(st.binary(max_size=6) | scraps | st.just(frame), max_size=5)))
-    reader = Reader(PACKETS[layout], {})
+    reader = PacketParser(PACKETS[layout], {})
     if reply := reader.find(octets):
         assert b"".join(build(PACKETS[layout], reply.value)).upper() == octets[reply.start : reply.end].upper()
     else:

@@ -5,8 +5,8 @@ import contextlib
 import math
 from collections.abc import Iterator
 
-from tools.soak.findings import Findings
 from tools.soak.plant import Zone
+from tools.soak.record.findings import Findings
 
 LOOK_EVERY = 0.05
 STALL = 0.15  # a simulator that is held up for longer can miss the shortest timeout

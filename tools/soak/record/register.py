@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bacbridge.sim.devices.base import Device
-from tools.soak.account import PRIORITIES
-from tools.soak.calm import IN_THE_WIRE, WRITE_DIES, Calm
-from tools.soak.findings import Findings, Guarantee
-from tools.soak.histories import WHOLE_WORD, Commands, History, Sent, Write
 from tools.soak.plant import COMMAND, Point
-from tools.soak.shapes import OTHER_BITS, UINT16, Value
+from tools.soak.record.account import PRIORITIES
+from tools.soak.record.calm import IN_THE_WIRE, WRITE_DIES, Calm
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.histories import WHOLE_WORD, Commands, History, Sent, Write
+from tools.soak.record.shapes import OTHER_BITS, UINT16, Value
 
 RELEASES = 0.3  # of the commands
 # A history that cannot be explained breaks the first of these without which it can be.

@@ -34,7 +34,9 @@ class LineSpec:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Peer:
+class StationSpec:
+    """The settings of one station that its driver needs."""
+
     name: str
     protocol: str
     line: LineSpec

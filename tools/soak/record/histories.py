@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from tools.soak.account import PRIORITIES
-from tools.soak.findings import Guarantee
+from tools.soak.record.account import PRIORITIES
+from tools.soak.record.findings import Guarantee
 
 WHOLE_WORD = 0xFFFF
 

@@ -24,7 +24,7 @@ class ReplyError(IntFlag):
     TOO_SHORT = 1 << 7
 
 
-class Reader:
+class PacketParser:
     """`values` holds what the packet's "read" variables must match. A reply's value is that of all the others."""
 
     def __init__(self, packet: Packet, values: Values) -> None:

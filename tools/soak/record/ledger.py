@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 from bacbridge.sim.devices.base import Cell, Device, Write
-from tools.soak.account import Account
-from tools.soak.calm import Calm
-from tools.soak.findings import Findings, Guarantee
 from tools.soak.plant import READ, Plc, Point, points
-from tools.soak.register import Register
-from tools.soak.shapes import TAGS
+from tools.soak.record.account import Account
+from tools.soak.record.calm import Calm
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.register import Register
+from tools.soak.record.shapes import TAGS
 
 
 class Ledger:

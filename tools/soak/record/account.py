@@ -6,9 +6,9 @@ from collections import deque
 from typing import NamedTuple
 
 from bacbridge.sim.devices.base import Device
-from tools.soak.findings import Findings, Guarantee
 from tools.soak.plant import COMMAND, Point
-from tools.soak.shapes import Value
+from tools.soak.record.findings import Findings, Guarantee
+from tools.soak.record.shapes import Value
 
 KEPT_CHANGES = 1000
 KEPT_EVENTS = 12

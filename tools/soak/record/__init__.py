@@ -1,0 +1,1 @@
+"""The independent record of what the PLCs held and were sent, against which the guarantees are judged."""
