@@ -14,7 +14,7 @@ Neither holds a value, only the way to fetch it, so an answer is never stale.
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Error
@@ -45,7 +45,8 @@ class TooLong(Exception):
     """The answer has outgrown the room that there is for it."""
 
 
-class _Selection(NamedTuple):
+@dataclass(slots=True)
+class _Selection:
     """The results for one object, and for any other that has the same table of properties."""
 
     steps: list[tuple[bytes, Read]]  # for each value: the fixed octets before it, and the way to read it

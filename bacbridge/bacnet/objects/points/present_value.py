@@ -4,7 +4,6 @@ Each function is given the PointObject.
 """
 
 from collections.abc import Callable
-from operator import methodcaller
 from typing import Any
 
 from bacbridge.bacnet.encoding import tags
@@ -35,8 +34,10 @@ def present_value(access: str, revision: int) -> Property:
         for_plc = _value_or_nothing
     else:
         for_plc = _value
-    read = methodcaller("present_value")
-    return Property("present-value", read, live=True, for_plc=for_plc, only_out_of_service=access == "read-only")
+    read_only = access == "read-only"
+    return Property(
+        "present-value", lambda each: each.present_value(), live=True, for_plc=for_plc, only_out_of_service=read_only
+    )
 
 
 def command_properties(required: bool, revision: int) -> list[Property]:
