@@ -63,7 +63,7 @@ class Channel:
         """Close the port, during a turn. The next request opens it again."""
         self._connection.close()
 
-    def discard_unsent(self) -> None:
+    def abandon_request(self) -> None:
         """Take back what has not been sent yet. A socket is closed for that, so no late reply can come on it."""
         self._connection.discard_unsent()
 

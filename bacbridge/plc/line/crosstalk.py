@@ -78,6 +78,7 @@ class CrosstalkGuard:
         ahead_of_reply = heard[: match.reply.start]
         self.note_strays(exchange, ahead_of_reply + heard[match.reply.end :], answered=exchange)
         before = self._read_before
+        self._read_before = None
         if before and len(ahead_of_reply) > STRAY_OCTETS:
             before.hear(ahead_of_reply, flight.began)
         if match.disputed or not is_disputable(exchange):

@@ -2,12 +2,14 @@
 
 A line is in one of two states:
 
-    trusted    Only a reply that equals a recent one is doubtful, since it may be a copy. Even that is not, if the same
-               read drew it last time: most polls return the same values again and again.
+    trusted    A reply that equals a recent one is doubtful, since it may be a copy, and so is that of an audited read.
+               Neither is, if the same read drew it last time: most polls return the same values again and again.
     in doubt   Every read's reply is doubtful too.
 
 A line falls into doubt when it delivers a reply twice, or one that nobody asked for. It is trusted again after
 DOUBTED_EXCHANGES without either.
+
+In either state, the first reply on a port is doubtful, and so is a refusal that follows a dropped read.
 """
 
 import logging

@@ -8,7 +8,10 @@ states:
     a provisional reply   Listen on for as long as a second reply would take, and then take it.
     a sure reply          Take it at once.
 
-An MS/TP slave's write can shorten the first and the third.
+An MS/TP slave's write can shorten the first and the third. A slave must answer its controller within 245 ms, and has
+to wait for the line, send the write and hear it confirmed in that time. A `timeout` of 500 ms would not fit. So once a
+slave's write needs the line, a poll is given up as soon as its reply is overdue: after 40 ms, or longer for a station
+that is known to be slow. A reply that has begun to arrive is always heard out.
 """
 
 import asyncio
@@ -120,7 +123,7 @@ class ReplyListener:
             return math.inf
         if flight.follows_write:  # the next confirmation may look like a copy of that one's, and take longer
             needed_at -= self._preemption.longest_turn
-        overdue_at = flight.sent_at + max(flight.wait.floor, 2 * THINKING)
+        overdue_at = flight.sent_at + max(flight.wait.floor, 2 * THINKING)  # twice what a device is expected to take
         overdue_at += self._channel.buffering_time(flight.exchange)
         reply_has_begun = len(without_echo(self._buffer.octets, flight.exchange.request)) > STRAY_OCTETS
         if reply_has_begun:
@@ -157,4 +160,4 @@ class ReplyListener:
         unexplained = not (self._buffer.octets or self._workload.expects_silence())
         half_open = unexplained and self._channel.note_silence(flight.began)
         if flight.exchange.writes or half_open:  # a write must not arrive after its failure has been reported
-            self._channel.discard_unsent()
+            self._channel.abandon_request()

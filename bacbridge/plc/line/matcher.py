@@ -92,8 +92,10 @@ class Matcher:
         first = None if self.echo else find(heard)
         if first and (not echo_heard or first.start < echo_at):
             match = self._best_of(flight, find, heard, first)
-            own = request if self.echo is False else self._history.trailing_frame + request
-            if match.octets in own:
+            # What we have sent ourselves, and may hear back: the request, and before it any frame that drew no reply,
+            # such as the ACK with which computer link ends a read. A "reply" that lies within those may be an echo.
+            our_octets = request if self.echo is False else self._history.trailing_frame + request
+            if match.octets in our_octets:
                 return match._replace(maybe_echo=True)
             return match
         if echo_heard and (after_echo := _find_from(find, heard, echo_at + len(request))):

@@ -168,13 +168,13 @@ class Unanswered:
         """After a reply that left something owed, the first moment at which one of these probes could settle more."""
         shapes = {owed.exchange.shape for owed in self._owed}
         if not (self.replies and shapes):
-            return 0.0
+            return 0.0  # nothing is left to settle
         has_unlike_replies = len(shapes | {probe.shape for probe in probes}) > 1
         if has_unlike_replies and self._refusals < 2:  # refusals all look alike, whatever was asked
-            return 0.0
+            return 0.0  # at once, with a probe whose reply can be told from the others
         if self._is_one_repeatable_read() and not self._refusals:
             return self._heard_at + pause  # in which a reply that lags behind would show itself
-        return self._heard_at + QUIET_TIME
+        return self._heard_at + QUIET_TIME  # the replies cannot be told apart, so only a long silence settles it
 
     def _is_one_repeatable_read(self) -> bool:
         if self._repeats_forbidden or any(owed.exchange.writes for owed in self._owed):

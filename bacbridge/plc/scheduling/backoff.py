@@ -1,7 +1,7 @@
-"""Decides when a silent station is tried. Nothing else does. No I/O, no clock.
+"""Decides when a silent station is tried. No I/O, no clock.
 
 A probe that draws no reply holds the line for a whole timeout, so dead stations could crowd out the live ones. Yet a
-station that returns should be found within seconds. Five rules strike the balance:
+station that returns should be found within seconds. Six rules strike the balance:
 
 1. An offline station is probed after a pause, which grows with its misses.
 2. All silent stations share one budget, of a fifth of the line. A write or a job for an offline station is as likely
@@ -12,9 +12,14 @@ station that returns should be found within seconds. Five rules strike the balan
    is enough to find any station that answers promptly.
 5. Stations often fail together, since they share a cable or a supply. So when one returns, those that fell silent with
    it are tried at once. And when a write finds its station gone, the next write's station is probed briefly first.
+6. On an idle line, a probe that fits in before the next poll is free.
+
+Two things outside this file can hold a request back too, for reasons of their own. After any timeout a station rests
+for a moment, in case its reply is only late (station/session/sender.py). And periodic jobs skip an offline station.
 """
 
 import math
+from collections.abc import Callable
 
 from bacbridge.plc.scheduling.budget import Budget
 from bacbridge.plc.scheduling.health import Health, Phase
@@ -35,6 +40,21 @@ def pause_before_probe(health: Health) -> float:
     """How long an offline station is left alone after a miss."""
     misses_while_offline = max(0, health.misses - health.tolerated_misses - 1)
     return PAUSES[min(misses_while_offline, len(PAUSES) - 1)]
+
+
+def probe_time(health: Health, now: float, settling_time: Callable[[], float]) -> float:
+    """When a station that is not being polled gets its next probe.
+
+    One that is not offline waits only until a probe could rule out a late reply, which `settling_time` gives.
+    """
+    if health.phase is Phase.OFFLINE:
+        return now + pause_before_probe(health)
+    return settling_time()
+
+
+def rank(task: Task, urgency: Urgency) -> Urgency:
+    """The urgency with which a task competes. Whatever is asked of an offline station ranks as a probe."""
+    return Urgency.PROBE if task.health.offline else urgency
 
 
 def retries_allowed(health: Health) -> int:
@@ -67,6 +87,12 @@ class Backoff:
         self._workload = workload
         self._budget = Budget(DEAD_SHARE, capacity=0.0)  # which follows the stations' timeouts
         self._write_missed_at = -math.inf
+
+    def choose_free(self, probes: list[Task], now: float, idle_until: float) -> Turn | None:
+        """A turn that costs nothing, if the first of these probes would be over while the line is still idle."""
+        if probes and now + probes[0].cost <= idle_until:
+            return Turn(probes[0], Urgency.PROBE, now, charged=False)
+        return None
 
     def choose(self, probes: list[Task], now: float) -> Turn | float:
         """A turn for one of these probes, which are `in_order`; or else the time at which to ask again."""

@@ -13,7 +13,7 @@ From every phase, one clear answer leads to ONLINE, and too many misses in a row
 
 A station is polled only in STARTING and ONLINE. In any other phase it gets nothing but probes, and the requests that
 somebody is waiting for, so that it cannot waste one timeout for each of its polls. Its points keep their values until
-it is OFFLINE, or they grow stale.
+it is OFFLINE, or they grow stale. With `retries = 0`, those of the poll that failed are in fault at once.
 
 CHECKING and RETRYING differ in what may have happened. A station that missed a request may have restarted, and lost
 what the bridge wrote to it. One that only has a late reply to be ruled out has not. RETURNING is to OFFLINE what

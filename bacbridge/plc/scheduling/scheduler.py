@@ -19,7 +19,7 @@ try of a poll that the station refused or ignored.
 import math
 from typing import NamedTuple
 
-from bacbridge.plc.scheduling.backoff import Backoff, in_order
+from bacbridge.plc.scheduling.backoff import Backoff, in_order, rank
 from bacbridge.plc.scheduling.budget import Budget
 from bacbridge.plc.scheduling.health import Health
 from bacbridge.plc.scheduling.preemption import Preemption
@@ -156,7 +156,7 @@ class Scheduler:
         due: dict[Urgency, list[Task]] = {urgency: [] for urgency in Urgency}
         for task, urgency in self.workload.waiting.items():
             if self._has_come(max(task.due, task.health.ready_at), now):
-                due[Urgency.PROBE if task.health.offline else urgency].append(task)
+                due[rank(task, urgency)].append(task)
         if hurried:
             due[Urgency.JOB].append(hurried)
         writes = due[Urgency.WRITE]
@@ -178,8 +178,8 @@ class Scheduler:
             return None
 
         if not (write or job) and now - self._used_at > IN_USE:
-            if probes and now + probes[0].cost <= poll_time:
-                return Turn(probes[0], Urgency.PROBE, now, charged=False)
+            if free_probe := self.backoff.choose_free(probes, now, idle_until=poll_time):
+                return free_probe
             if recheck and now + recheck.cost <= poll_time:
                 return Turn(recheck, Urgency.RECHECK, now, charged=False)
 

@@ -9,7 +9,8 @@ The rest of the bridge sees a `Station` (station.py), or a `Broadcast`. It asks 
                retries or its time run out. writing.py makes each try of a write.
 
 Both talk to the device through its session (session/), which rules out late replies and echoes, and keeps the
-station's health. So above the session, a value that comes back is the device's own.
+station's health. So above the session, a value that comes back is taken as the device's own. The poller withdraws it
+only if the line then hears a second, different reply to the same read.
 
 One rule keeps polls and writes consistent: a result is shown *before the line is given up*. A poll that was read before
 a write can therefore never be shown after it.

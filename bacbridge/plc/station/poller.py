@@ -11,7 +11,7 @@ from bacbridge.errors import DeviceError, Offline
 from bacbridge.memory.location import Reading, Span
 from bacbridge.plc.failures import Disputed, Paused, Preempted
 from bacbridge.plc.line.timing import least_time
-from bacbridge.plc.scheduling.backoff import pause_before_probe
+from bacbridge.plc.scheduling.backoff import probe_time
 from bacbridge.plc.scheduling.health import OFFLINE_PHASES, Event, Phase
 from bacbridge.plc.scheduling.task import Task, Urgency
 from bacbridge.plc.scheduling.timer import Timer
@@ -86,10 +86,7 @@ class Poller:
             if was_offline:
                 self._come_back()
             return
-        if self._health.phase is Phase.OFFLINE:
-            probe_at = self._loop.time() + pause_before_probe(self._health)
-        else:
-            probe_at = self._session.prober.settling_time()
+        probe_at = probe_time(self._health, self._loop.time(), self._session.prober.settling_time)
         self.queue(self._probe, Urgency.PROBE, probe_at)
         if self._health.offline and not was_offline:
             self.show_error(list(self.watches), Offline(self._health.last_error))

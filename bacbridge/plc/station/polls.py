@@ -3,7 +3,8 @@
 A poll is in one of four states:
 
     regular     It is in the timetable.
-    retrying    It has just failed, perhaps by chance, and is made again at once. Its values stand meanwhile.
+    retrying    It has just failed, perhaps by chance, and is made again at once. Its values stand meanwhile,
+                unless `retries` is 0.
     faulty      Its failure lasts, so its watches show that `fault`. It is *rechecked* now and then.
     split       It was refused or ignored, perhaps for one of its addresses. Its `parts` are polled in its place, each
                 in one of these states, and it is rechecked as a whole now and then.

@@ -85,7 +85,8 @@ class Recovery:
     def _retry(self, poll: Poll, error: DeviceError) -> None:
         if isinstance(error, Refused) and error.cause is Cause.BUSY:
             self._session.rest(BUSY_PAUSE)
-        elif poll.failures > poll.health.retries:  # with `retries = 0`, the one try more is not waited for
+        elif poll.failures > poll.health.retries:
+            # Even with `retries = 0` a poll is made once more, but its points do not stay good meanwhile.
             self._poller.show_error(poll.block.watches, error)
         self._poller.queue(poll, Urgency.JOB)
 

@@ -107,7 +107,10 @@ class EchoCheck:
             return _Finding.CONNECTION_LOST
         if line.echo:
             return self._by_second_copy(outcome.heard)
-        if outcome.match or outcome.damaged or outcome.heard in (b"", self._doubted.request):
+        station_answered = outcome.match or outcome.damaged
+        nothing_was_heard = not outcome.heard
+        confirmation_came_again = outcome.heard == self._doubted.request
+        if station_answered or nothing_was_heard or confirmation_came_again:  # none of which is the check's echo
             self._note_no_echo()
             return _Finding.CONFIRMED
         return _Finding.GARBLED

@@ -152,7 +152,7 @@ class Sender:
         self.unanswered.missed()
         if len(self.unanswered.stations) > 1:
             # One dead unit would put all the others' replies in doubt. On a new connection, none can be late.
-            self.line.channel.discard_unsent()
+            self.line.channel.abandon_request()
             self.unanswered.clear()
 
     @property
