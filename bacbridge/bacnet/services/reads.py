@@ -6,14 +6,16 @@ Each takes a request's parameters, and gives those of its answer, or raises Erro
 A whole trunk waits while a read is answered, and decoding a ReadPropertyMultiple takes longer than fetching its values.
 So the decoding is kept until the next reload:
 
-- Controllers repeat the same few requests all day. Each is decoded once, into a plan.
-- A new request mostly asks the usual things of other objects. What is asked of one is decoded once, into a selection.
+- A request is a row of ReadAccessSpecifications, each of which names an object and some of its properties. Controllers
+  ask for the same ones all day, however they group them. Each is decoded once, into an *access*.
+- The same properties are asked of many objects that are alike. So their accesses share one *selection*.
 
 Neither holds a value, only the way to fetch it, so an answer is never stale.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bacbridge.bacnet.encoding import apdu, tags
@@ -31,7 +33,7 @@ _GROUPS = (_ALL, _REQUIRED, _OPTIONAL)
 _PROPERTY_LIST = property_number("property-list")
 
 # A ReadAccessSpecification as nearly every client encodes it: [0] an identifier, then [1] around short tags 0 and 1.
-_USUAL_SPECIFICATION = re.compile(rb"(\x0c....)\x1e((?:[\x09\x19].|[\x0a\x1a]..)++)\x1f", re.DOTALL)
+_USUAL_SPECIFICATION = re.compile(rb"\x0c....\x1e(?:[\x09\x19].|[\x0a\x1a]..)++\x1f", re.DOTALL)
 
 # The context tags of a ReadAccessResult, after the object's identifier.
 _RESULTS = 1
@@ -53,8 +55,8 @@ class _Selection:
     ending: bytes
 
 
-# For each object that is asked for: its tagged identifier, the object if it exists, and what is wanted of it.
-_Plan = list[tuple[bytes, Object | None, _Selection]]
+# A decoded ReadAccessSpecification: the object's tagged identifier, the object if it exists, and what is wanted of it.
+_Access = tuple[bytes, Object | None, _Selection]
 
 
 def read_property(database: Database, parameters: bytes, link_name: str, initiates: bool) -> bytes:
@@ -76,28 +78,31 @@ class MultipleReads:
     """The ReadPropertyMultiple service of all the devices, with the decoding that it has kept."""
 
     def __init__(self) -> None:
-        self._plans: dict[tuple[Database, bytes, str, bool], _Plan] = {}
+        # For each device as seen through each port, by the encoded specification.
+        self._accesses: defaultdict[tuple[Database, str, bool], dict[bytes, _Access]] = defaultdict(dict)
         self._selections: dict[tuple[int, bytes], _Selection] = {}  # by the id of a table, and the references
         self._weight = 0  # roughly the memory of both, in units of one step
 
     def forget(self) -> None:
         """Drop all that is kept. A reload must call this, since it replaces objects and their tables."""
-        self._plans.clear()
+        self._accesses.clear()
         self._selections.clear()
         self._weight = 0
 
     def answer(self, database: Database, parameters: bytes, link_name: str, initiates: bool, room: int) -> bytes:
         """Raises TooLong once the answer has outgrown `room`."""
-        key = (database, parameters, link_name, initiates)
-        plan = self._plans.get(key)
-        if plan is None:
-            if self._weight > MAX_WEIGHT:
-                self.forget()
-            plan = self._plans[key] = self._plan(database, parameters, link_name, initiates)
-            self._weight += 8 + len(plan) + len(parameters) // 64
+        if self._weight > MAX_WEIGHT:
+            self.forget()
+        known = self._accesses[database, link_name, initiates]
+        accesses = []
+        for specification in _specifications(parameters):  # all of them first, so that a malformed one is rejected
+            access = known.get(specification)
+            if access is None:
+                access = known[specification] = self._decode(database, specification, link_name, initiates)
+            accesses.append(access)
 
         answer = bytearray()
-        for heading, subject, selection in plan:
+        for heading, subject, selection in accesses:
             answer += heading
             for before, read in selection.steps:
                 answer += before
@@ -107,34 +112,35 @@ class MultipleReads:
             answer += selection.ending
         return bytes(answer)
 
-    def _plan(self, database: Database, parameters: bytes, link_name: str, initiates: bool) -> _Plan:
-        plan = []
-        for heading, references in _specifications(parameters):
-            identifier = int.from_bytes(heading[1:])
-            subject = database.find(identifier, link_name)
-            table = None
-            if subject is not None:
-                table = subject.tables[initiates]
-                if subject.identifier != identifier:  # it was asked for by the wildcard
-                    heading = tags.context_identifier(0, subject.identifier)
-            key = (id(table), references)
-            selection = self._selections.get(key)
-            if selection is None:
-                selection = self._selections[key] = _select(table, references)
-                self._weight += 8 + 2 * len(selection.steps) + len(references) // 8
-            plan.append((heading, subject, selection))
-        return plan
+    def _decode(self, database: Database, specification: bytes, link_name: str, initiates: bool) -> _Access:
+        request = tags.TagReader(specification)
+        identifier = request.identifier(0)
+        references = request.enclosed(1)
+        subject = database.find(identifier, link_name)
+        table = None
+        if subject is not None:
+            table = subject.tables[initiates]
+            identifier = subject.identifier  # it may have been asked for by the wildcard
+
+        key = (id(table), references)
+        selection = self._selections.get(key)
+        if selection is None:
+            selection = self._selections[key] = _select(table, references)
+            self._weight += 8 + 2 * len(selection.steps) + len(references) // 8
+        self._weight += 2 + len(specification) // 64
+        return tags.context_identifier(0, identifier), subject, selection
 
 
-def _specifications(parameters: bytes) -> Iterable[tuple[bytes, bytes]]:
-    """Each object's tagged identifier, with the encoded references to the properties that are wanted of it."""
-    pieces = _USUAL_SPECIFICATION.split(parameters)  # what did not match, an identifier, its references, and so on
-    if parameters and not any(pieces[::3]):
-        return zip(pieces[1::3], pieces[2::3], strict=True)
+def _specifications(parameters: bytes) -> list[bytes]:
+    """Cut a request into its encoded ReadAccessSpecifications. There must be at least one."""
+    found: list[bytes] = _USUAL_SPECIFICATION.findall(parameters)
+    if found and b"".join(found) == parameters:
+        return found
     request = tags.TagReader(parameters)
-    found: list[tuple[bytes, bytes]] = []
+    found = []
     while request.more or not found:
-        found.append((tags.context_identifier(0, request.identifier(0)), request.enclosed(1)))
+        identifier = tags.context_identifier(0, request.identifier(0))
+        found.append(identifier + tags.enclosed(1, request.enclosed(1)))
     return found
 
 

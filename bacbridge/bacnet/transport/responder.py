@@ -82,6 +82,8 @@ class Responder:
             transfer.end()
 
     def _find(self, request: ConfirmedRequest) -> DeferredAnswer | SegmentedResponse | None:
+        if not (self._deferred or self._transfers):  # as for nearly every read
+            return None
         key = _key(request)
         return self._deferred.get(key) or self._transfers.get(key)
 
