@@ -43,7 +43,8 @@ class Sender(NamedTuple):
 class Datalink(ABC):
     """A station on one data link. It is made with two functions to call.
 
-    `on_npdu` takes each Received. `on_ready` is called whenever broadcasts have begun to get out.
+    `on_npdu` takes each Received. `on_ready` is called when it is time to announce ourselves: at the start, or
+    whenever the link has gained a new address or registration.
 
     A link must have `mac`, `start`, `close` and `send`. The other methods are right as they stand for a link that
     sends at once. A link on which frames wait their turn, or an asker waits for its answer, overrides them.

@@ -1,6 +1,8 @@
 """The data links that there are. A link's folder is imported when it is first asked for.
 
-To add one, make a folder whose `kind.py` has a KIND and a SETUP, and give it a line in LINKS.
+To add one, make a folder whose `kind.py` has a KIND and a SETUP, and give it a line in LINKS. That is all that the
+BACnet stack needs. For users to set the link up, it also needs a table in the site file, which `site/` reads, and an
+entry in `reservations.py` if it holds a port.
 """
 
 from collections.abc import Callable
@@ -21,6 +23,7 @@ class Entry(NamedTuple):
 
 
 # They are opened from the last to the first, so a taken port stops the bridge before it has joined a token ring.
+# The order also numbers the router's ports, and our device's home is the first link that has a fixed MAC.
 LINKS = {
     "MS/TP": Entry("bacbridge.datalink.mstp", lambda site: site.mstp),
     "BACnet/IP": Entry("bacbridge.datalink.ip", lambda site: site.bacnet_ip),

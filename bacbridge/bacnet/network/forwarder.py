@@ -8,7 +8,7 @@ from bacbridge.bacnet.network.gate import Gate
 from bacbridge.bacnet.network.messages import Reason, reject
 from bacbridge.bacnet.network.npdu import Npdu, mac_in
 from bacbridge.bacnet.network.router_port import OTHER_BROADCASTS, QUESTIONS, Arrival, RouterPort
-from bacbridge.bacnet.network.routes import Route
+from bacbridge.bacnet.network.routes import NextHop
 from bacbridge.datalink.interface import PERISHABLE_LIFETIME, Sender
 
 WRITE_LIFETIME = 2.0  # from its arrival. A client gives up after 3 s, and its write must not happen after that
@@ -23,7 +23,7 @@ class Forwarder:
         self.forwarded = 0  # messages for one station that were handed to the other link
         self.turned_away = 0  # those that were not: too long, too late, no room, or not from a writer
 
-    def unicast(self, arrival: Arrival, way: Route) -> bool:
+    def unicast(self, arrival: Arrival, way: NextHop) -> bool:
         """Pass an NPDU to one station: the device itself, or the next router. False if it is turned away."""
         if self._try_unicast(arrival, way):
             self.forwarded += 1
@@ -47,7 +47,7 @@ class Forwarder:
         for port in ports:
             port.broadcast(_passed_on(arrival, destination), sender, lifetime)
 
-    def _try_unicast(self, arrival: Arrival, way: Route) -> bool:
+    def _try_unicast(self, arrival: Arrival, way: NextHop) -> bool:
         port, received, npdu = arrival
         onto = way.port
         if way.router is None:  # the last hop, on which the destination becomes the link's own address
@@ -81,7 +81,7 @@ class Forwarder:
         return True
 
     def _lifetime(self, arrival: Arrival) -> float:
-        """The seconds that it has left. What is no write may carry values, which would pass for present ones."""
+        """The seconds that it has left. Anything but a write may carry values, and stale ones would look current."""
         whole = WRITE_LIFETIME if self._gate.is_write(arrival.npdu) else PERISHABLE_LIFETIME
         return whole - arrival.received.waited
 

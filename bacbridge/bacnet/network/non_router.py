@@ -35,7 +35,7 @@ class NonRouter:
         self.port = Port(self.link)
 
     async def start(self) -> None:
-        """Returns once broadcasts get out. Raises PortError or NoReply, and then the link is closed."""
+        """Returns once the link says that it is ready. Raises PortError or NoReply, and then the link is closed."""
         await self.link.start()
         try:
             async with asyncio.timeout(READY_WITHIN):

@@ -2,8 +2,9 @@
 
     version (1), control, [destination], [source], [hop count], payload
 
-The destination and the source are each a route: a network's number, the length of a MAC, and the MAC. They are
-there only for a device on another network than the link's. The hop count comes with a destination.
+The destination and the source are each a *route*: a network's number, the length of a MAC, and the MAC. The standard
+calls those DNET, DLEN and DADR, and SNET, SLEN and SADR. They are there only for a device on another network than the
+link's. The hop count comes with a destination.
 """
 
 from dataclasses import dataclass

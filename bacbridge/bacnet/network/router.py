@@ -10,7 +10,8 @@ and only the first two rows below apply.
 WHERE AN NPDU GOES follows from its destination:
 
     none, or our home       our own device; a network-layer message goes to `messages.py`
-    all networks            the same; then the virtual devices, and a broadcast on each other routed link
+    all networks            our own device, the virtual devices, and a broadcast on each other routed link;
+                            but a network-layer message that is only for neighbours goes to `messages.py` alone
     the virtual network     one virtual device; or, for a Who-Is or Who-Has, all that it concerns (`virtual.py`)
     another link's network  that link (`forwarder.py`)
     a learned network       the router that told of it (`routes.py`)
@@ -21,7 +22,7 @@ on the first link whose MAC is fixed, such as a trunk, where its address is the 
 and whether we route or not. While that link is routed, the other routed links see the device at that route, its home.
 A client there may still send a request straight to our MAC on its own link. It is then answered from that MAC, and
 its Address is marked `direct`. The mark does not depend on routing, so its subscriptions outlast a reload that turns
-routing on or off.
+routing on or off. If no link has a fixed MAC the device has no home, and is reached only directly, on each link.
 
 THE ASKER WAITS. On a token ring, whoever sends a request holds the whole link until we reply or postpone. So the link
 is told something about every NPDU. The methods that return a bool return True if that has been seen to, by a device
@@ -44,7 +45,7 @@ from bacbridge.bacnet.network.messages import Messages, Reason, reject
 from bacbridge.bacnet.network.npdu import ALL_NETWORKS, mac_in, network_in, parse, route
 from bacbridge.bacnet.network.port import Device
 from bacbridge.bacnet.network.router_port import Arrival, DevicePort, RouterPort
-from bacbridge.bacnet.network.routes import Route, Routes, routed_links
+from bacbridge.bacnet.network.routes import NextHop, Routes, routed_links
 from bacbridge.bacnet.network.virtual import VirtualNetwork
 from bacbridge.bacnet.network.writers import Writers
 from bacbridge.datalink.interface import Datalink, Received
@@ -181,6 +182,7 @@ class Router:
             self.duplicates.hear(arrival.sender, npdu.payload)
         if not npdu.destination:
             return self._to_us(arrival)
+        # A global broadcast on a link that is not routed reaches only our devices, which apply `writers` anyway.
         ends_here = npdu.destination == ALL_NETWORKS and not port.routed
         if not ends_here and not self._gate.admits_relay(arrival):
             return False
@@ -189,7 +191,11 @@ class Router:
             return False
         if npdu.destination == self._home and port.routed:
             return self._to_us(arrival)
-        if not routes.is_router_on(port) or npdu.hops == 0 or npdu.network == port.network:
+        if not routes.is_router_on(port):  # then it is for some other router
+            return False
+        if npdu.hops == 0:  # it may be going round a loop
+            return False
+        if npdu.network == port.network:  # it is on that network already
             return False
         if npdu.network == routes.virtual_network:
             return self._to_virtual(arrival)
@@ -259,7 +265,7 @@ class Router:
             port = port.at(arrival.npdu.destination)
         self._own.deliver(port, arrival.received, arrival.message(broadcast=False))
 
-    def _to_other_link(self, arrival: Arrival, way: Route) -> bool:
+    def _to_other_link(self, arrival: Arrival, way: NextHop) -> bool:
         port, received, npdu = arrival
         if messages.is_reject(npdu):
             self._messages.rejected(arrival)

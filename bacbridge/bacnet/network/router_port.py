@@ -81,8 +81,11 @@ class RouterPort:
 
     def audience(self) -> list[bytes]:
         """The MACs to which a broadcast answer goes."""
+        return [BROADCAST, *self._listening_askers()]
+
+    def _listening_askers(self) -> list[bytes]:
         now = self._now()
-        return [BROADCAST, *(station for station, until in self._askers.items() if now < until)]
+        return [station for station, until in self._askers.items() if now < until]
 
     def tell_all(self, npdu: Npdu) -> None:
         """Broadcast the router's own word to this network."""
@@ -96,8 +99,7 @@ class RouterPort:
         if self.link.forward(BROADCAST, octets, False, sender, lifetime) and scarce:
             self._repeats[npdu.payload] += 1
         if npdu.for_routers or npdu.payload.startswith(_ANSWERS):
-            _, *askers = self.audience()
-            for station in askers:
+            for station in self._listening_askers():
                 self.link.forward(station, octets, False, sender, lifetime)
 
     def _times_sent_lately(self, npdu: Npdu) -> int:

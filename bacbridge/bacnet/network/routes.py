@@ -15,8 +15,8 @@ _NO_NETWORK = 0, 0xFFFF
 
 
 @dataclass(slots=True)
-class Route:
-    """The way to one network."""
+class NextHop:
+    """An entry of the routing table: the way to one network."""
 
     port: RouterPort
     router: bytes | None = None  # the MAC of the next router; None for the port's own network
@@ -28,7 +28,7 @@ class Route:
 
 def routed_links(links: Iterable[LinkSetup]) -> list[LinkSetup]:
     """The links between which a site has the bridge route: those with a number, if there are two or more."""
-    numbered = [link for link in links if link.network]
+    numbered = [link for link in links if link.network and link.initiates]  # a slave cannot pass anything on
     return numbered if len(numbered) > 1 else []
 
 
@@ -43,7 +43,7 @@ class Routes:
     def __init__(self) -> None:
         self.ports: dict[str, RouterPort] = {}  # by the name of the link
         self.virtual_network = 0  # none
-        self.learned: dict[int, Route] = {}  # by network, least lately heard of first
+        self.learned: dict[int, NextHop] = {}  # by network, least lately heard of first
 
     def is_router_on(self, port: RouterPort) -> bool:
         return port.initiates and (port.routed or self.virtual_network != 0)
@@ -67,12 +67,12 @@ class Routes:
         remote = [network for network, way in self.learned.items() if way.port in onward]
         return self.connected_beyond(port) + remote
 
-    def find(self, network: int, port: RouterPort) -> Route | None:
+    def find(self, network: int, port: RouterPort) -> NextHop | None:
         """The way for a message that came in by `port`. It never leads back where the message came from."""
         onward = self.onward(port)
         for other in onward:
             if other.network == network:
-                return Route(other)
+                return NextHop(other)
         way = self.learned.get(network)
         return way if way and way.port in onward else None
 
@@ -89,7 +89,7 @@ class Routes:
         for network in taken:
             way = self.learned.pop(network, None)
             if way is None or not way.is_through(port, router):
-                way = Route(port, router)
+                way = NextHop(port, router)
             self.learned[network] = way
         while len(self.learned) > MAX_LEARNED:
             del self.learned[next(iter(self.learned))]

@@ -23,7 +23,7 @@ class ConfirmedRequest:
     The sender may be holding the link. So each one must get `answer`, `postpone` or `ignore`, and soon.
     """
 
-    __slots__ = ("_received", "apdu", "header", "peer", "port", "priority")
+    __slots__ = ("_received", "apdu", "header", "longest_reply", "peer", "port", "priority")
 
     def __init__(self, port: Port, received: Received, message: Message, header: RequestHeader) -> None:
         self.port = port
@@ -31,6 +31,8 @@ class ConfirmedRequest:
         self.priority = message.priority
         self.apdu = message.apdu
         self.header = header
+        # The longest APDU that the client takes, and the port can carry.
+        self.longest_reply = min(header.max_apdu_length_accepted, port.longest_reply(message.peer))
         self._received = received
 
     @property
@@ -57,10 +59,6 @@ class ConfirmedRequest:
     def takes_segments(self) -> bool:
         """Whether the answer may be segmented. A slave cannot send the later segments."""
         return self.header.segmented_response_accepted and self.port.initiates
-
-    def longest_reply(self) -> int:
-        """The longest APDU that the client takes, and the port can carry."""
-        return min(self.header.max_apdu_length_accepted, self.port.longest_reply(self.peer))
 
     # The APDUs that can answer it.
 

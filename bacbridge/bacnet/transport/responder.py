@@ -70,7 +70,7 @@ class Responder:
     def send_result(self, request: ConfirmedRequest, result: bytes) -> None:
         """Answer with a ComplexACK, in segments if it needs them. Raises Abort if it cannot be sent."""
         ack = request.complex_ack(result)
-        if len(ack) <= request.longest_reply():
+        if len(ack) <= request.longest_reply:
             request.answer(ack)
         elif len(result) <= segments.longest_result(request):
             self._start_transfer(request, result)

@@ -32,9 +32,9 @@ RETRIED_FOR = 10.0  # seconds for which retries of a request keep its result, an
 def longest_result(request: ConfirmedRequest) -> int:
     """How many octets of result this client can be sent, in segments if it takes them."""
     if not request.takes_segments:
-        return request.longest_reply() - COMPLEX_ACK_HEADER
+        return request.longest_reply - COMPLEX_ACK_HEADER
     count = request.header.max_segments_accepted or MAX_SEGMENTS
-    return count * (request.longest_reply() - SEGMENT_HEADER)
+    return count * (request.longest_reply - SEGMENT_HEADER)
 
 
 class SegmentedResponse:
@@ -46,7 +46,7 @@ class SegmentedResponse:
         self.request = request
         self._must_give_way = must_give_way
         self._on_idle = on_idle
-        size = request.longest_reply() - SEGMENT_HEADER
+        size = request.longest_reply - SEGMENT_HEADER
         self._segments = [result[at : at + size] for at in range(0, len(result), size)]
         self._acknowledged = 0  # how many segments, and so the sequence number at which the window begins
         self._sent = 0  # how many segments have been out

@@ -142,13 +142,15 @@ async def test_a_broadcast_to_all_ones_counts_only_from_our_own_network(monkeypa
     assert [(got.source, got.broadcast) for got in inbox] == [(mac_of(*tool.getsockname()), True)]
 
 
-@pytest.mark.parametrize(("header", "origin"), [("810b0008", "127.0.1.1"), ("8104000e 7f000109 bac0", "127.0.1.9")])
+@pytest.mark.parametrize(
+    ("header", "origin"), [("810b0008", "127.0.1.1"), ("8104000e 7f000109 {port:04x}", "127.0.1.9")]
+)
 async def test_a_broadcast_to_our_subnet_counts_from_any_other(header, origin):
     inbox, port = [], free_port(socket.SOCK_DGRAM)
     link = IpLink(IpSettings(f"127.0.0.1/24:{port}"), inbox.append)
     await link.start()
-    with sockets.bound(("127.0.1.1", 0), socket.SO_BROADCAST) as stranger:
-        stranger.sendto(bytes.fromhex(header) + WHO_IS, ("127.0.0.255", port))
+    with sockets.bound(("127.0.1.1", port), socket.SO_BROADCAST) as stranger:
+        stranger.sendto(bytes.fromhex(header.format(port=port)) + WHO_IS, ("127.0.0.255", port))
     (got,) = await until(lambda: inbox)
     await link.close()
     assert (socket_address(got.source)[0], got.npdu, got.broadcast) == (origin, WHO_IS, True)

@@ -29,13 +29,14 @@ def identifier_of(spec: PointSpec) -> int:
 class PointObject(CovObject):
     """The BACnet object of one point. The point holds the value, so a read never waits for the PLC."""
 
-    __slots__ = ("_encoded", "_encoded_value", "_host", "_simulated_reliability", "codec", "point")
+    __slots__ = ("_host", "_simulated_reliability", "codec", "encoded_value", "encoding", "point")
 
     def __init__(self, identifier: int) -> None:
         super().__init__(identifier)
         self._simulated_reliability: int | None = None  # written while out of service
-        self._encoded_value: Value | None = None
-        self._encoded = b""
+        # Present_Value is read far more often than it changes, so its last encoding is kept.
+        self.encoded_value: Value | None = None
+        self.encoding = b""
 
     @classmethod
     def declared(cls, host: Host) -> dict[int, Point]:
@@ -76,14 +77,6 @@ class PointObject(CovObject):
     @property
     def out_of_service(self) -> bool:
         return self.point.out_of_service
-
-    def present_value(self) -> bytes:
-        """The encoded value. It is read far more often than it changes, so the last encoding is kept."""
-        value = self.point.value
-        if value is not self._encoded_value:
-            self._encoded = self.codec.encode(value)
-            self._encoded_value = value
-        return self._encoded
 
     def status_flags(self) -> bytes:
         fault = self.reliability() != reliability.NO_FAULT

@@ -35,9 +35,16 @@ def present_value(access: str, revision: int) -> Property:
     else:
         for_plc = _value
     read_only = access == "read-only"
-    return Property(
-        "present-value", lambda each: each.present_value(), live=True, for_plc=for_plc, only_out_of_service=read_only
-    )
+    return Property("present-value", _read, live=True, for_plc=for_plc, only_out_of_service=read_only)
+
+
+def _read(subject: Any) -> bytes:
+    value = subject.point.value
+    if value is not subject.encoded_value:
+        subject.encoding = subject.codec.encode(value)
+        subject.encoded_value = value
+    encoding: bytes = subject.encoding
+    return encoding
 
 
 def command_properties(required: bool, revision: int) -> list[Property]:
