@@ -109,7 +109,7 @@ class Dispatcher:
 
     def _take_unconfirmed(self, port: Port, message: Message, request: pdu.Unconfirmed) -> None:
         context = self._context
-        if request.service == apdu.I_AM:
+        if request.service == apdu.I_AM and context.layer.addresses is not None:
             context.layer.addresses.hear_i_am(message.peer, request.parameters)
         service = self._unconfirmed.get(request.service)
         if service is None or not context.presence.online:

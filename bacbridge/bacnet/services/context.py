@@ -23,12 +23,18 @@ class ApplicationLayer:
 
     def __init__(self) -> None:
         self.transactions = TransactionMachine()
-        self.addresses = AddressCache()
+        self.addresses: AddressCache | None = None  # a site that looks for no device keeps no I-Am
         self.reads = MultipleReads()
         self.write_requests = WriteRequests(self.transactions.refusals)
         self.notifier = Notifier(self.transactions.requester)
         self.roll_call = RollCall(self.notifier)
         self.subscription_quota = Quota(subscriptions.MAX_IN_ALL)
+
+    def address_cache(self) -> AddressCache:
+        """The one address cache. It is made when it is first asked for, and hears each I-Am from then on."""
+        if self.addresses is None:
+            self.addresses = AddressCache()
+        return self.addresses
 
     def close(self) -> None:
         self.roll_call.close()

@@ -1,9 +1,9 @@
-"""The transaction state machine (TSM), which all the devices and clients of one process share.
+"""The transaction state machine (TSM), which all the devices of a bridge share.
 
 A transaction is a confirmed request and its answer. Whoever asks is its client, and gives it an invoke id; whoever
 answers is its server. The peer's address and the invoke id together name it. A device is usually the server, but it
 is the client of its own confirmed notifications, so the machine has both sides. A transaction that is in neither
-side's table is IDLE.
+side's table is IDLE. The commands `discover`, `read` and `write` have no device, and use the client's side alone.
 
 The client's side: requester.py
 -------------------------------
@@ -45,9 +45,12 @@ The two ANSWER states are not in the standard either. A slave may speak only jus
 has to wait for the client's retry. But once its answer has left, a request is over: a second press of a button can
 look exactly like a retry, and must reach the plant.
 
-We send no segmented requests, and take none.
+We send no segmented requests, and take none. A client's Abort ends a segmented reply, but not a write that is under
+way: the PLC may have it already.
 
-Every table here is bounded for the process as a whole, and each client has only a share of it (quota.py).
+Each table is bounded. A peer has at most 256 invoke ids of ours. Kept answers are limited for the whole bridge.
+Segmented replies are limited by their number for each device and by their octets for the bridge, and each client has
+only a share of those (quota.py).
 """
 
 from bacbridge.bacnet.encoding import apdu

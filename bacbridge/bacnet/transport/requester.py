@@ -35,7 +35,8 @@ class OutgoingRequest:
     """A confirmed request that is to be sent.
 
     A notification only has to arrive, and differs from other requests in that
-    - any answer with its invoke id ends it, whatever service that names, and it asks for no segments;
+    - any answer with its invoke id ends it, whatever service that names; but it asks for no result, so a ComplexACK
+      is for somebody else;
     - it is perishable, so the link drops it rather than deliver old values;
     - a try that never left does not count, since that says nothing about the recipient.
     """
@@ -175,9 +176,14 @@ class ClientTransaction:
     # Events.
 
     def receive_answer(self, answer: Answer) -> None:
-        is_whole = answer.service == self.request.service or answer.reason is not None
-        if is_whole or self.request.is_notification:
+        if self._is_answered_by(answer):
             self._end(Outcome(answer, is_outdated=answer.invoke_id != self._invoke_id))
+
+    def _is_answered_by(self, answer: Answer) -> bool:
+        if self.request.is_notification:
+            return answer.pdu_type != apdu.COMPLEX_ACK
+        is_reject_or_abort = answer.reason is not None  # which name no service
+        return is_reject_or_abort or answer.service == self.request.service
 
     def receive_segment(self, segment: Segment) -> None:
         if segment.service != self.request.service or len(self._segments) >= MAX_SEGMENTS:

@@ -68,14 +68,19 @@ async def test_a_service_can_ask_another_device_beside_the_notifications(tmp_pat
     reads = []
 
     def read_back(context, request):
-        client = Client(context.presence.ports, context.layer.transactions.requester, context.layer.addresses)
-        (binding,) = context.layer.addresses.bindings_of(77)
-        reads.append(asyncio.create_task(client.read(binding.address, "AV1")))
+        addresses = context.layer.address_cache()
+        client = Client(context.presence.ports, context.layer.transactions.requester, addresses)
+        for binding in addresses.bindings_of(77):
+            reads.append(asyncio.create_task(client.read(binding.address, "AV1")))
         acknowledge(context, request)
 
     add(monkeypatch, Service("AcknowledgeAlarm", CONFIRMED, 0, 0, read_back, changes=False))
     device = await Device.polled(tmp_path)
-    device.feed("0100 1000 c40200004d 2201e0 9100 2100", source=9, broadcast=True)
+    i_am = "0100 1000 c40200004d 2201e0 9100 2100"
+    device.feed(i_am, source=9, broadcast=True)
+    device.ask("00", source=9)
+    assert reads == []  # nobody had asked for the cache, so nothing was kept
+    device.feed(i_am, source=9, broadcast=True)
     device.ask(f"05 0907 1c{AV1} 2901", source=9)
     await asyncio.sleep(0.1)
     device.ask("00")

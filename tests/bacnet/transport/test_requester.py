@@ -59,9 +59,11 @@ async def test_only_the_peers_answer_to_that_service_ends_a_request_and_only_onc
 
 @pytest.mark.parametrize("answer", ["20 00", "20 00 63", "50 00 0c", "60 00", "71 00 00"])
 @on_fake_clock
-async def test_any_answer_ends_a_notification(answer):
+async def test_any_answer_but_a_result_ends_a_notification(answer):
     asker = Asker()
     asker.start(is_notification=True)
+    asker.hear("30 00 0c aa")
+    assert asker.outcomes == []
     asker.hear(answer)
     assert [outcome.answer.invoke_id for outcome in asker.outcomes] == [0]
 

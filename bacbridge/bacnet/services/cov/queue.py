@@ -56,7 +56,7 @@ class SubscriberQueue:
     def discard(self, subscription: Subscription) -> None:
         self.waiting.pop(subscription, None)
         self.parked.pop(subscription, None)
-        # A try at an absent subscriber runs its course, or each renewal would buy another.
+        # A try at an absent subscriber runs its course, or each renewal would send another frame.
         if self.outstanding and self.outstanding.subscription is subscription and not self.is_absent:
             self.cancel_outstanding()
             self.due_at = NOW

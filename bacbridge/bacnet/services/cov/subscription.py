@@ -82,7 +82,8 @@ class Subscription:
             raise Error("object", "unknown-object")
         if not isinstance(subject, CovObject):
             raise Error("object", "optional-functionality-not-supported")
-        found = look_up(subject.tables[True], self._property, interest.element)
+        can_initiate = True  # a slave takes no subscription
+        found = look_up(subject.tables[can_initiate], self._property, interest.element)
         if found.elements and interest.property != _PRIORITY_ARRAY:  # the others never change, and may be too long
             raise Error("property", "not-cov-property")
         self.subject: CovObject = subject

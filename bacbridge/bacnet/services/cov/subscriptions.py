@@ -22,7 +22,7 @@ from bacbridge.bacnet.transport.request import ConfirmedRequest
 # What one subscriber can have. There is room for as many again, for the others.
 MAX_SUBSCRIPTIONS = 4096  # of one device
 MAX_IN_ALL = 20_000
-DISMISSAL_WAITS = 300.0  # seconds, for a link that takes nothing. No table holds it, so it cannot be owed for ever
+DISMISSAL_WAITS = 300.0  # seconds for which the last notification of a removed object waits for a blocked link
 
 
 class Subscriptions:
@@ -68,7 +68,7 @@ class Subscriptions:
         return any(quota.is_crowded for quota in self._quotas)
 
     def restore(self, database: Database, rows: list[Any]) -> None:
-        """Take up the stored subscriptions. Each is told its value once that is known, and not that it is awaited."""
+        """Take up the stored subscriptions. Nothing is sent to one before its point's first poll."""
         for interest, terms, remaining in stored.recall(rows):
             with contextlib.suppress(Error):
                 each = Subscription(self._device, database, interest, terms, self._loop.time() + remaining)
