@@ -1,7 +1,10 @@
 """Wires a site's parts together, and keeps them together through reloads.
 
-A start and a reload both have two steps. The first takes hold of all that can be refused, and changes nothing.
-The second commits the site, and only then is there any traffic of its own.
+The parts are the state file, the PLC lines, the jobs, the points, the life signs, the BACnet server and the status
+page. Each is loaded after those that it depends on, in that order, and is stopped before them.
+
+A start and a reload both have two steps. The first *prepares*: it takes hold of all that can be refused, and changes
+nothing. The second *commits* the site, and only then is there any traffic of its own.
 """
 
 import asyncio

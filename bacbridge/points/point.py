@@ -27,8 +27,7 @@ from bacbridge.memory.location import Reading, Shown
 from bacbridge.points.plan import Plan
 from bacbridge.points.plc import Plc
 from bacbridge.points.priority_array import PriorityArray
-from bacbridge.points.quality import Quality as Quality
-from bacbridge.points.quality import quality_after
+from bacbridge.points.quality import Quality, quality_after
 from bacbridge.points.target import Unwatch
 from bacbridge.points.values import as_kept
 from bacbridge.site.points.spec import PointSpec

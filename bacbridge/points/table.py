@@ -6,13 +6,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import chain
 
 from bacbridge.points.carry_over import writes_alike
-from bacbridge.points.commandable import CommandablePoint
-from bacbridge.points.commanded_pulse import CommandedPulse
-from bacbridge.points.giving_back import GivingBackPoint
-from bacbridge.points.holding import HoldingPoint
+from bacbridge.points.kinds.commandable import CommandablePoint
+from bacbridge.points.kinds.commanded_pulse import CommandedPulse
+from bacbridge.points.kinds.giving_back import GivingBackPoint
+from bacbridge.points.kinds.holding import HoldingPoint
+from bacbridge.points.kinds.pulse import PulsePoint
 from bacbridge.points.plc import Plc, Spawn
 from bacbridge.points.point import Point
-from bacbridge.points.pulse import PulsePoint
 from bacbridge.points.state import StateFile
 from bacbridge.points.target import Target, Unwatch
 from bacbridge.site.points.spec import PointSpec

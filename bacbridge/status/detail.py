@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bacbridge.memory.location import Reading
-from bacbridge.points.commandable import CommandablePoint
+from bacbridge.points.kinds.commandable import CommandablePoint
 from bacbridge.points.point import Point
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.status.points import row

@@ -5,7 +5,8 @@ import time
 from collections import Counter
 from typing import NamedTuple
 
-from bacbridge.points.point import Point, Quality
+from bacbridge.points.point import Point
+from bacbridge.points.quality import Quality
 from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
 from bacbridge.values.misorder import Order, better_order, can_be_misordered, is_ordinary, raw_number

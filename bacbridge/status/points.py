@@ -4,7 +4,8 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
-from bacbridge.points.point import Point, Quality
+from bacbridge.points.point import Point
+from bacbridge.points.quality import Quality
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.status.texts import shown
 from bacbridge.status.throttle import Throttle

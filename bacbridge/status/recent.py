@@ -7,7 +7,8 @@ from array import array
 from collections import deque
 from typing import NamedTuple
 
-from bacbridge.points.point import Point, Quality
+from bacbridge.points.point import Point
+from bacbridge.points.quality import Quality
 from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
 from bacbridge.values.conversion import Value

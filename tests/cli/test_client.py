@@ -5,7 +5,7 @@ import pytest
 from bacbridge.bacnet.client.client import Client, Found
 from bacbridge.bacnet.network.address import Address
 from bacbridge.errors import BadInput, DeviceError, PortError
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.sim.trunk import VirtualTrunk
 from tests.support.bacnet.device import D0
 from tests.support.bacnet.live import live, on_loopback, on_trunk

@@ -10,7 +10,7 @@ from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
 from pymodbus.server import ModbusSerialServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.sim.jobs import Terminal
 from tests.support.clock import on_fake_clock
 from tests.support.command import COMMAND, bacbridge

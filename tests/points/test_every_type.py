@@ -5,7 +5,7 @@ import itertools
 
 import pytest
 
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.points.writes import write_value

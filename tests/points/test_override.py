@@ -8,7 +8,7 @@ import pytest
 
 from bacbridge.errors import NoReply
 from bacbridge.plc.scheduling.task import Urgency
-from bacbridge.points.holding import RESTORE_PAUSE
+from bacbridge.points.kinds.holding import RESTORE_PAUSE
 from bacbridge.points.writes import write_value
 from bacbridge.sim.bus import Fault
 from tests.support.clock import on_fake_clock
@@ -94,7 +94,7 @@ async def test_a_reboot_between_two_polls_loses_no_command(tmp_path):
 
 @on_fake_clock
 async def test_a_program_that_keeps_changing_it_is_fought_at_a_bounded_rate_and_quietly(tmp_path, caplog):
-    caplog.set_level(logging.INFO, "bacbridge.points.holding")
+    caplog.set_level(logging.INFO, "bacbridge.points.kinds.holding")
     plant = await commandable(tmp_path, override="restore", poll=0.1)
     await plant.write(42, 8)
     for _ in range(1200):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from bacbridge.errors import DoesNotFit, NoReply, NotWritable, Refused
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.points.state import StateFile
 from bacbridge.status.points import row
 from tests.support.clock import on_fake_clock

@@ -23,7 +23,7 @@ from bacbridge.plc.scheduling.task import Task, Urgency
 from bacbridge.plc.station.planner import Listener
 from bacbridge.plc.station.poller import Poller
 from bacbridge.plc.station.station import Station
-from bacbridge.points.holding import Delivery, HoldingPoint
+from bacbridge.points.kinds.holding import Delivery, HoldingPoint
 from bacbridge.points.state import StateFile
 from bacbridge.site.plcs.table import WRITE_TIMEOUT
 from bacbridge.site.spec import Site

@@ -13,7 +13,7 @@ from bacpypes3.local.networkport import NetworkPortObject
 from bacbridge.bacnet.network.npdu import route
 from bacbridge.bridge import Bridge
 from bacbridge.errors import BadInput
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.sim.outlets import free_port
 from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.load import load_site

@@ -4,7 +4,7 @@ import pytest
 
 from bacbridge.jobs.devices import Devices
 from bacbridge.jobs.server.unit import Unit
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.site.jobs.spec import UnitSpec
 from tests.support.clock import now, on_fake_clock
 from tests.support.jobs.plant import AHU, rig_of, row, running

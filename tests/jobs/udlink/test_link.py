@@ -3,7 +3,7 @@ from asyncio import sleep
 import pytest
 
 from bacbridge.errors import DeviceError
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
 from tests.support.clock import now, on_fake_clock
 from tests.support.jobs.plant import AHU, MAPPINGS, rig_of, row, running

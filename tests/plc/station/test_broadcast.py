@@ -8,7 +8,7 @@ import pytest
 
 from bacbridge.errors import DeviceError
 from bacbridge.plc.station.broadcast import TURNAROUND
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
 from bacbridge.sim.outlets import free_port
 from tests.support.clock import now, on_fake_clock

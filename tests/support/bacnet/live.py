@@ -4,7 +4,7 @@ import contextlib
 import socket
 
 from bacbridge.bridge import Bridge
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from bacbridge.sim.outlets import free_port
 from bacbridge.site.load import load_site
 from tests.support.bacnet.device import D0, POINTS

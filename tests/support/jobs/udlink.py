@@ -1,6 +1,6 @@
 """A meter with a protocol of its own, and the UD Link that reads it."""
 
-from bacbridge.points.point import Quality
+from bacbridge.points.quality import Quality
 from tests.support.sites import point_table
 
 PORT = "/dev/meter"

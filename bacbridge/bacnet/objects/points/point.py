@@ -14,7 +14,8 @@ from bacbridge.bacnet.objects.points.datatypes import CODECS, REAL_PRECISION
 from bacbridge.bacnet.objects.points.tables import tables_for
 from bacbridge.bacnet.objects.properties import Write, decode_short_text
 from bacbridge.bacnet.objects.settings import logged
-from bacbridge.points.point import Point, Quality
+from bacbridge.points.point import Point
+from bacbridge.points.quality import Quality
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Family

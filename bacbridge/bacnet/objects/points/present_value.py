@@ -9,8 +9,8 @@ from typing import Any
 from bacbridge.bacnet.encoding import tags
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.properties import Property, Write, array
-from bacbridge.points.commandable import CommandablePoint
-from bacbridge.points.commanded_pulse import CommandedPulse
+from bacbridge.points.kinds.commandable import CommandablePoint
+from bacbridge.points.kinds.commanded_pulse import CommandedPulse
 from bacbridge.points.writes import ValueWrite
 
 MINIMUM_ON_OFF = 6  # the priority that the standard reserves, in every object

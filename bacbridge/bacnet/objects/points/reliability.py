@@ -3,7 +3,8 @@
 from bacpypes3.basetypes import Reliability
 
 from bacbridge.bacnet.encoding.numbers import number
-from bacbridge.points.point import Point, Quality
+from bacbridge.points.point import Point
+from bacbridge.points.quality import Quality
 
 RELIABILITIES = {
     Quality.GOOD: "no-fault-detected",

@@ -35,12 +35,12 @@ from typing import Self
 from bacbridge.errors import DeviceError, DoesNotFit, Unverified, is_silence
 from bacbridge.memory.location import Reading
 from bacbridge.points.failure_log import FailureLog
+from bacbridge.points.kinds.upkeep import Refresher, Upkeep
 from bacbridge.points.plan import Plan
 from bacbridge.points.plc import Plc
 from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
 from bacbridge.points.target import Unwatch
-from bacbridge.points.upkeep import Refresher, Upkeep
 from bacbridge.points.values import in_words
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.codec import Undecodable, as_held, unit_of

@@ -23,7 +23,7 @@ def meter(n, **keys):
 
 
 def test_the_building_leads_with_its_summary_and_shows_one_meter(capsys):
-    check(Path(__file__).parents[2] / "mappings/building.toml")
+    check(Path(__file__).parents[3] / "mappings/building.toml")
     summary, _, rest = capsys.readouterr().out.partition("\n\n")
     assert "Meter 1 to Meter 12: 12 x eastron-sdm630" in summary and "master at MAC 20" in summary
     assert "12 stations, 44% full, read every 10 s" in summary and len(summary.splitlines()) <= 12

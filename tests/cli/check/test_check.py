@@ -6,7 +6,7 @@ from bacbridge.cli.main import COMMANDS
 from tests.support.command import bacbridge
 from tests.support.sites import TRUNK, plc_table, point_table
 
-DVPSCM52 = Path(__file__).parents[2] / "mappings/dvpscm52.toml"
+DVPSCM52 = Path(__file__).parents[3] / "mappings/dvpscm52.toml"
 
 
 async def test_the_dvpscm52s_768_points_are_printed_with_their_plan():

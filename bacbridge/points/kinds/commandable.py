@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from bacbridge.errors import DeviceError, DoesNotFit
 from bacbridge.memory.location import Reading
-from bacbridge.points.holding import Delivery, HoldingPoint
+from bacbridge.points.kinds.holding import Delivery, HoldingPoint
 from bacbridge.points.plan import Command, Plan
 from bacbridge.points.plc import Plc
 from bacbridge.points.point import Encoded, Point

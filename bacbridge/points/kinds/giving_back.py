@@ -16,7 +16,7 @@ from typing import Self
 
 from bacbridge.errors import DeviceError, DoesNotFit, is_silence
 from bacbridge.memory.location import Reading
-from bacbridge.points.commandable import CommandablePoint
+from bacbridge.points.kinds.commandable import CommandablePoint
 from bacbridge.points.plan import Plan
 from bacbridge.points.plc import Plc
 from bacbridge.points.point import Encoded, Point

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from typing import Self
 
 from bacbridge.errors import DoesNotFit
+from bacbridge.points.kinds.pulse import PulsePoint
 from bacbridge.points.plan import Command, Plan
 from bacbridge.points.plc import Plc
 from bacbridge.points.point import Point
 from bacbridge.points.priority_array import PriorityArray
-from bacbridge.points.pulse import PulsePoint
 from bacbridge.points.state import StateFile
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
