@@ -63,6 +63,10 @@ def import_(
     setting: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key for every row to which it applies.")
     ] = None,
+    type_word: Annotated[
+        list[str] | None,
+        typer.Option("--type", metavar="WORD=TYPE", help="What a maker's own word or code for a type means."),
+    ] = None,
     station: Annotated[
         str | None, typer.Option(metavar="NUMBER", help="Take this station's rows, if a column names stations.")
     ] = None,
@@ -78,7 +82,8 @@ def import_(
     ] = None,
 ) -> None:
     """Print the map tables for a point list or a maker's register map, to add to a site file."""
-    if len({each in (Table.HR, Table.IR) for each in set(table or ())}) < len(set(table or ())):
+    tables = set(table or ())
+    if {Table.HR, Table.IR} <= tables or {Table.COIL, Table.DI} <= tables:
         raise typer.BadParameter(
             "give one table for words (hr or ir) and one for bits (coil or di).", param_hint="--table"
         )
@@ -91,6 +96,7 @@ def import_(
         halves=halves and halves.value,
         column=tuple(column or ()),
         set=tuple(setting or ()),
+        type=tuple(type_word or ()),
         skip_bad=skip_bad,
         format=kind and kind.value,
     )

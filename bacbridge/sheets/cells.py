@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from bacbridge.sheets.lists import read_raw_values, read_states, whole
 from bacbridge.sheets.quoting import is_damaged, unquote
 from bacbridge.sheets.rows import Cell, Unusable
+from bacbridge.sheets.stored import refuse_scientific
 
 Value = str | int | float | bool | list[int | float] | list[int | float | str] | dict[str, str]
 
@@ -47,6 +48,7 @@ def decimal_marks(cells: Iterable[Cell], separator: str) -> set[str]:
 
 
 def convert(key: str, cell: Cell, marks: set[str]) -> Value:
+    """The value of a key, from its cell. `marks` are the decimal marks that the list uses."""
     if isinstance(cell, Unusable):
         raise ValueError(cell.why)
     if isinstance(cell, str):
@@ -77,10 +79,13 @@ def convert(key: str, cell: Cell, marks: set[str]) -> Value:
     if key in ("access", "override", "word_order", "byte_order"):
         text = re.sub(r"[\s_/-]+", "-", _tidy(text))
         return _ACCESS.get(text, text)
-    return re.sub(r"[\s_]", "", _tidy(text)) if key in ("object", "type") else text
+    if key in ("object", "type"):
+        return re.sub(r"[\s_]", "", _tidy(text))
+    return text
 
 
 def shown(cell: Cell) -> str:
+    """The cell as a spreadsheet shows it."""
     if isinstance(cell, bool):
         return str(cell).upper()
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
@@ -109,19 +114,24 @@ def _with_mark(text: str, mark: str) -> float | None:
 
 
 def as_number(text: str, marks: set[str]) -> float:
+    """The number that is the whole of the text. One such as 1,234 is taken only if `marks` settles it."""
     text = _tidy(text)
     either = _EITHER_WAY.fullmatch(text)
     if either and marks != {either[1]}:
         digits = text.replace(either[1], "")
         raise ValueError(f"could have a decimal mark or a thousands mark. Write {text}0 or {digits}")
-    for mark in either[1] if either else ".,":
+    possible_marks = either[1] if either else ".,"
+    for mark in possible_marks:
         if (number := _with_mark(text, mark)) is not None:
             return number
-    raise ValueError(f"has been turned into a date. {_RETYPE}" if _DATE.fullmatch(text) else "must be a number")
+    if _DATE.fullmatch(text):
+        raise ValueError(f"has been turned into a date. {_RETYPE}")
+    raise ValueError("must be a number")
 
 
 def _address(cell: Cell) -> str:
     """In the usual letter case. Only a site can tell whether its device has the address."""
+    refuse_scientific(cell)
     text = _tidy(shown(cell))
     if isinstance(cell, float) and text.endswith(".1"):
         raise ValueError(f"is stored as a number, so it could be bit 1 or bit 10. {_RETYPE}")

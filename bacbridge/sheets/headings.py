@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from bacbridge.sheets.rows import heading
 
+# Each role's headings, without capitals, accents, spaces or punctuation.
 _HEADINGS = {
     "address": """address addr adr adresse adress adres indirizzo direccion endereco osoite адрес регистр register reg
         registre registro registers rejestr registr startregister startaddress startadresse start pointaddress pdu
@@ -102,13 +103,14 @@ _FRAGMENTS = {
     "range": r"range|bereich",
 }
 # Roles that may change a point's value, its address or its access, even beside our own columns.
-_WEIGHTY = """type size sign table function access writable read_only word_order order word_swap byte_swap factor
+_SIGNIFICANT = """type size sign table function access writable read_only word_order order word_swap byte_swap factor
     divisor resolution decimals formula offset invalid bit station raw_low raw_high scaled_low scaled_high negate"""
-WEIGHTY = frozenset(_WEIGHTY.split())
+SIGNIFICANT_ROLES = frozenset(_SIGNIFICANT.split())
 # Headings of those roles that are also everyday words on a schedule of plant.
-EVERYDAY = re.compile(
+EVERYDAY_HEADINGS = re.compile(
     "area|bank|function|fonction|funktion|station|node|format|quantity|qty|size|width|weight|sign|table"
 )
+_LONGEST_HEADING = 45  # anything longer is a sentence
 
 
 def plain(text: str) -> str:
@@ -124,8 +126,14 @@ _ROLES = {plain(name): role for role, names in _HEADINGS.items() for name in nam
 def role_of(title: str) -> str | None:
     """What a column with this heading usually holds."""
     title = plain(title[:200])
-    names = heading(title), heading(re.sub(r"[(\[].*", "", title, flags=re.S))
-    if role := _ROLES.get(names[0]) or _ROLES.get(names[1]):
-        return "divisor" if role == "factor" and re.search(_FRAGMENTS["divisor"], names[0]) else role
-    name = names[1] or names[0]
-    return next((role for role, pattern in _FRAGMENTS.items() if len(name) < 45 and re.search(pattern, name)), None)
+    whole = heading(title)
+    before_brackets = heading(re.sub(r"[(\[].*", "", title, flags=re.S))
+    role = _ROLES.get(whole) or _ROLES.get(before_brackets)
+    if role == "factor" and re.search(_FRAGMENTS["divisor"], whole):  # as in "Scale (divide)"
+        return "divisor"
+    if role:
+        return role
+    name = before_brackets or whole
+    if len(name) >= _LONGEST_HEADING:
+        return None
+    return next((role for role, pattern in _FRAGMENTS.items() if re.search(pattern, name)), None)

@@ -4,12 +4,10 @@ import difflib
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 from bacbridge.sheets.cells import NUMBER_KEYS, Value, convert, decimal_marks, shown
-from bacbridge.sheets.files import read_sheet
-from bacbridge.sheets.headings import EVERYDAY, WEIGHTY, role_of
+from bacbridge.sheets.headings import EVERYDAY_HEADINGS, SIGNIFICANT_ROLES, role_of
 from bacbridge.sheets.rows import Cell, Row, Sheet, Unreadable, Unusable, heading, repeats
 from bacbridge.sheets.terms import access_of, functions_of, is_nothing, order_of, sign_of, table_of
 
@@ -19,7 +17,7 @@ _OVERRIDES = ("restore", "keep", "after-a-miss")
 
 
 class Remark(NamedTuple):
-    """`row` is None for the file as a whole. `key` names the cell that was left out of the row's table."""
+    """A mistake or a note. `row` is None for the whole file. `key` names a cell that the row's table lacks."""
 
     row: int | None
     message: str
@@ -27,40 +25,23 @@ class Remark(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """A row's number, and the keys of its [[map]] table."""
+
     row: int
     table: dict[str, Value]
 
 
 @dataclass
 class Listed:
-    """A list with `problems` must not be used. `notes` say what was left out or decided."""
+    """A point list as it was read. With `problems` it must not be used. `notes` say what was left out or decided."""
 
     entries: list[Entry] = field(default_factory=list)
     problems: list[Remark] = field(default_factory=list)
     notes: list[Remark] = field(default_factory=list)
 
 
-def read_listed(path: Path, keys: Collection[str]) -> Listed:
-    """`keys` are those of [[map]]. Cells are converted, but whether a table makes sense is for the caller to check."""
-    try:
-        sheet = read_sheet(path)
-        listed = entries_of(sheet, keys)
-    except Unreadable as error:
-        return Listed(problems=[Remark(error.row, _without_options(str(error)))])
-    if sheet.code_page:
-        listed.notes.append(
-            Remark(None, f'read as {sheet.code_page}. If the names look wrong, save it as "CSV UTF-8".')
-        )
-    return listed
-
-
-def _without_options(message: str) -> str:
-    """A site file cannot give the options that `import` takes."""
-    message = re.sub(r"Give --encoding .*; or save", "Save", message, flags=re.S)
-    return message.replace("Choose one with --sheet", "Keep one, or hide the others")
-
-
 def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = ()) -> Listed:
+    """`keys` are those of [[map]]. Cells are converted, but whether a table makes sense is for the caller to check."""
     listed = Listed()
     rows = list(_point_rows(sheet, listed))
     if not rows:
@@ -74,8 +55,7 @@ def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = (
         for key, cell in cells.items():
             try:
                 if cell != "":
-                    is_state = key == "relinquish_default" and shown(cells.get("object", "")).upper().startswith("MS")
-                    table[key] = convert("name" if is_state and not shown(cell).isdigit() else key, cell, marks)
+                    table[key] = convert("name" if _is_state_text(key, cells) else key, cell, marks)
             except ValueError as error:
                 what = key if isinstance(cell, Unusable) else f'{key} "{shown(cell)[:60]}"'
                 listed.problems.append(Remark(row.number, f"{what} {error}.", key))
@@ -83,14 +63,21 @@ def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = (
     return listed
 
 
-def is_weighty(title: Cell, cells: list[Cell]) -> bool:
+def _is_state_text(key: str, cells: dict[str, Cell]) -> bool:
+    """Whether the key's cell names a state of a multi-state object, and so is kept as text, even if it is "On"."""
+    if key != "relinquish_default" or shown(cells[key]).isdigit():
+        return False
+    return shown(cells.get("object", "")).upper().startswith("MS")
+
+
+def is_significant(title: Cell, cells: list[Cell]) -> bool:
     """Whether a column that is not ours could change a value, an address or an access, by its heading or its cells."""
     texts = {text for text in map(shown, cells) if not is_nothing(text)}
     if not texts:
         return False
-    if role_of(shown(title)) in WEIGHTY:
+    if role_of(shown(title)) in SIGNIFICANT_ROLES:
         codes = (access_of, table_of, functions_of, sign_of, str.isdigit, _TYPE.fullmatch)
-        return not EVERYDAY.fullmatch(heading(title)) or any(code(text) for text in texts for code in codes)
+        return not EVERYDAY_HEADINGS.fullmatch(heading(title)) or any(code(text) for text in texts for code in codes)
     if all(text.isdigit() or len(text) == 1 for text in texts):  # these could be anything
         return False
     return any(all(map(reader, texts)) for reader in (access_of, order_of, _table, _power_of_ten))
@@ -117,13 +104,15 @@ def _point_rows(sheet: Sheet, listed: Listed) -> Iterator[Row]:
 
 def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], listed: Listed) -> dict[int, str]:
     """The key of each column that is read."""
-    ours, number = {heading(key): key for key in keys}, sheet.header.number
+    ours = {heading(key): key for key in keys}
+    number = sheet.header.number
     names = [heading(cell) for cell in sheet.header.cells]
     columns: dict[int, str] = {}
     for at, (name, cell) in enumerate(zip(names, sheet.header.cells, strict=True)):
         if at in ignored or cell == "":
             continue
-        title, close = shown(cell)[:60], difflib.get_close_matches(name, ours.keys() - names, n=1, cutoff=0.8)
+        title = shown(cell)[:60]
+        close = difflib.get_close_matches(name, ours.keys() - names, n=1, cutoff=0.8)
         if (name == "override" or close == ["override"]) and _holds_remarks(sheet.column(at)):
             close = []
             if name == "override":
@@ -137,7 +126,7 @@ def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], list
         elif close and role_of(title) != "ignore" and sheet.column(at):
             cure = f'Did you mean "{ours[close[0]]}"? If not, give it a name less like that.'
             listed.problems.append(Remark(number, f'unknown column "{title}". {cure}'))
-        elif is_weighty(cell, sheet.column(at)):
+        elif is_significant(cell, sheet.column(at)):
             cause = f'the column "{title}" is no key of [[map]], but could change a value, an address or an access.'
             cure = "Remove it, or convert the list with `bacbridge import --format csv`."
             listed.problems.append(Remark(number, f"{cause} {cure}"))
@@ -154,7 +143,8 @@ def _holds_remarks(cells: list[Cell]) -> bool:
 
 def _misaligned(sheet: Sheet, rows: list[Row], columns: dict[int, str]) -> Iterator[Remark]:
     """A stray separator moves every later cell into the wrong column."""
-    header, separator = sheet.header, sheet.separator
+    header = sheet.header
+    separator = sheet.separator
     width = max(len(header.cells), min(len(row.cells) for row in rows))
     cure = f'Name the column, or put quotes round the cell that holds a "{separator}".'
     for row in rows:

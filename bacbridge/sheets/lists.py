@@ -12,7 +12,9 @@ _WHOLE = r"[+-]?(?:0x[0-9a-f]{1,16}|[0-9]{1,20})"
 
 def whole(text: str) -> int | None:
     """A decimal or 0x number, exact at any size."""
-    return int(text, 16 if "x" in text.lower() else 10) if re.fullmatch(_WHOLE, text, re.I) else None
+    if not re.fullmatch(_WHOLE, text, re.I):
+        return None
+    return int(text, 16 if "x" in text.lower() else 10)
 
 
 def read_states(text: str) -> dict[str, str]:
@@ -34,6 +36,7 @@ def read_states(text: str) -> dict[str, str]:
 
 
 def write_states(states: Mapping[str, str]) -> str:
+    """As `0=Off; 4=Cool` if that reads back the same, and otherwise as a site file's table."""
     simple = "; ".join(f"{number}={text}" for number, text in states.items())
     try:
         if read_states(simple) == states:

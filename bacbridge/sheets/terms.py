@@ -33,6 +33,9 @@ _TABLE_IN_TITLE = {
     "coil": r"\bcoils\b|coil status|\b0xxxx|^\W*coil\W*$|线圈",
     "di": r"discrete.?input|input status|\b1xxxx|离散输入",
 }
+# Single letters that may name a table. They are taken only once the user has said that they do.
+TABLE_LETTERS = {"C": "coil", "D": "di", "H": "hr", "I": "ir"}
+# The table that each Modbus function reads or writes.
 FUNCTIONS = {1: "coil", 2: "di", 3: "hr", 4: "ir", 5: "coil", 6: "hr", 15: "coil", 16: "hr", 22: "hr", 23: "hr"}
 _ORDERS = {
     "ABCD": "abcd abcdefgh ab big bigendian be msbfirst highfirst highwordfirst mswfirst hilo highlow mswlsw motorola",
@@ -46,18 +49,25 @@ _ORDER_BY_WORD = {word: order for order, words in _ORDERS.items() for word in wo
 
 @lru_cache(4096)
 def squeezed(text: str) -> str:
+    """The text's letters and digits alone, in lower case and without accents."""
     return re.sub(r"[\W_]", "", plain(text[:200]))
 
 
 @lru_cache(4096)
 def is_nothing(text: str) -> bool:
+    """Whether a cell is empty, or says so with a dash or "n/a"."""
     return bool(_NOTHING.fullmatch(text.lower()))
 
 
 @lru_cache(1024)
 def truth_of(text: str) -> bool | None:
+    """Whether a cell says yes or no."""
     word = plain(text)
-    return True if word in _YES.split() else False if word in _NO.split() else None
+    if word in _YES.split():
+        return True
+    if word in _NO.split():
+        return False
+    return None
 
 
 def sign_of(text: str) -> bool | None:
@@ -67,10 +77,13 @@ def sign_of(text: str) -> bool | None:
 
 @lru_cache(1024)
 def access_of(text: str) -> str | None:
-    return _ACCESS_BY_WORD.get(squeezed(text)) or _ACCESS_BY_WORD.get(squeezed(re.sub(r"\([^)]{5,}\)", "", text[:200])))
+    """The access that a cell names, with or without a remark, as in "R/W (installer)"."""
+    without_remark = re.sub(r"\([^)]{5,}\)", "", text[:200])
+    return _ACCESS_BY_WORD.get(squeezed(text)) or _ACCESS_BY_WORD.get(squeezed(without_remark))
 
 
 def table_of(text: str) -> str | None:
+    """The Modbus table that a cell names."""
     word = squeezed(re.sub(r"(?<=\w)\s*\(.*\)", "", text[:200]))
     return next((table for table, pattern in _TABLES.items() if re.fullmatch(pattern, word)), None)
 
@@ -93,8 +106,11 @@ def functions_of(text: str) -> set[int] | None:
             codes.add(int(word))
         elif word not in ("and", "or", "r", "w", "read", "write"):
             return None
-    return codes if codes and codes <= FUNCTIONS.keys() else None
+    if not codes or not codes <= FUNCTIONS.keys():
+        return None
+    return codes
 
 
 def order_of(text: str) -> str | None:
+    """The order of bytes that a cell names: ABCD, CDAB, BADC, DCBA or "little"."""
     return _ORDER_BY_WORD.get(squeezed(text))

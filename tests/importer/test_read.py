@@ -24,7 +24,7 @@ MAPS = [
 SEMICOLONS = CLEAN.replace(",", ";").replace("; n", ", n")
 FORMS = {
     **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
-    **{name: CLEAN.encode(name) for name in ("cp1252", "gbk")},
+    "cp1252": CLEAN.encode("cp1252"),
     **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", "\n,,,\n", ",\n", "\n \n")},
     "semicolons": SEMICOLONS,
     "decimal comma": SEMICOLONS.replace("0.1", "0,1"),
@@ -45,6 +45,11 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(read, form):
     assert read(FORMS[form]).maps == MAPS
+
+
+def test_a_code_page_with_too_little_to_guess_from_is_named_and_can_be_given(read, refusal):
+    assert "read as cp1252. If the names look wrong, give --encoding." in refusal(CLEAN.encode("gbk"))
+    assert read(CLEAN.encode("gbk"), encoding="gbk").maps == MAPS
 
 
 @pytest.mark.parametrize(

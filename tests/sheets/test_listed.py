@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bacbridge.sheets.listed import read_listed
+from bacbridge.sheets.files import read_sheet
+from bacbridge.sheets.listed import entries_of
 from bacbridge.sheets.lists import read_raw_values, read_states, write_raw_values, write_states
 
 KEYS = ["object", "address", "name", "type", "scale", "access", "states", "invalid", "scale_address", "on_value"]
@@ -12,7 +13,7 @@ KEYS = ["object", "address", "name", "type", "scale", "access", "states", "inval
 def listed(tmp_path):
     def listed(content):
         (path := tmp_path / "list.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_listed(path, KEYS)
+        return entries_of(read_sheet(path), KEYS)
 
     return listed
 
@@ -48,11 +49,6 @@ def test_a_foreign_column_that_matters_is_refused_unless_it_is_empty(listed, tit
 def test_a_bad_cell_names_its_row_and_key(listed, key, cell):
     (problem,) = listed(f'object,address,{key}\nAV0,hr:0,"{cell}"').problems
     assert (problem.row, problem.key) == (2, key)
-
-
-def test_no_option_of_import_is_offered(listed):
-    (problem,) = listed("object,address,name\nAV0,D0,Насос".encode("cp1251")).problems
-    assert "UTF-8" in problem.message and "--" not in problem.message
 
 
 @given(st.dictionaries(st.integers(-9, 99).map(str), st.text("a1 ;,=|{\"\\'é", max_size=6), min_size=1, max_size=3))

@@ -1,27 +1,34 @@
-"""Takes a maker's sheet through each step, and says how it was read."""
+"""Takes a maker's sheet through each step, and says how its columns were read."""
 
-from bacbridge.importer.maker.access import read_access
-from bacbridge.importer.maker.addressing import Tables, read_places
-from bacbridge.importer.maker.columns import assign_roles, find_columns
-from bacbridge.importer.maker.halves import join_halves
-from bacbridge.importer.maker.header import with_subheadings
-from bacbridge.importer.maker.layout import Layout, read_types
-from bacbridge.importer.maker.limits import settle_limits
-from bacbridge.importer.maker.neighbours import check_neighbours
-from bacbridge.importer.maker.objects import Objects, name_objects
-from bacbridge.importer.maker.remarks import check_remarks
-from bacbridge.importer.maker.rows import find_points
-from bacbridge.importer.maker.scaling import Scaling
-from bacbridge.importer.maker.stacked import with_one_layout
-from bacbridge.importer.maker.work import Work
+from bacbridge.importer.maker.drafts import Column, RegisterMap
+from bacbridge.importer.maker.layout.columns import find_columns
+from bacbridge.importer.maker.layout.header import with_one_header_row
+from bacbridge.importer.maker.layout.roles import assign_roles
+from bacbridge.importer.maker.layout.rows import find_points
+from bacbridge.importer.maker.layout.stacked import with_one_layout
+from bacbridge.importer.maker.layout.stations import choose_station
+from bacbridge.importer.maker.steps.access import ask_about_write_marks, read_access, settle_access
+from bacbridge.importer.maker.steps.addresses import read_addresses
+from bacbridge.importer.maker.steps.halves import join_halves, mark_halves
+from bacbridge.importer.maker.steps.limits import settle_limits
+from bacbridge.importer.maker.steps.names import name_objects
+from bacbridge.importer.maker.steps.neighbours import check_neighbours, join_string_rows
+from bacbridge.importer.maker.steps.objects import make_objects
+from bacbridge.importer.maker.steps.order import ask_about_word_order, settle_orders
+from bacbridge.importer.maker.steps.remarks import check_remarks
+from bacbridge.importer.maker.steps.scales.exponents import link_exponents
+from bacbridge.importer.maker.steps.scales.settle import settle_scales
+from bacbridge.importer.maker.steps.sizes import settle_sizes
+from bacbridge.importer.maker.steps.tables import Tables
+from bacbridge.importer.maker.steps.types import read_types, type_words
 from bacbridge.importer.options import Options
+from bacbridge.importer.questions import Questions
 from bacbridge.sheets.cells import decimal_marks
 from bacbridge.sheets.rows import Sheet, Unreadable
-from bacbridge.sheets.terms import truth_of
 from bacbridge.site.points.table import MAX_POINTS
 
-_NUMBERS = "factor scale resolution divisor offset min max raw_min raw_max scaled_low scaled_high"
-_SAID = {
+_NUMBER_ROLES = "factor scale resolution divisor offset min max raw_min raw_max scaled_low scaled_high"
+_EXPLAINED = {
     "ignore": "left out",
     "remarks": "read only for states and for signs of a scale",
     "writing": "left out, since it says how another program writes",
@@ -39,52 +46,71 @@ _SAID = {
 }
 
 
-def read_maker(sheet: Sheet, options: Options) -> Work:
-    sheet = with_one_layout(with_subheadings(sheet))
-    work = Work(options, options.settings(), find_columns(sheet, options.columns()))
-    assign_roles(work, sheet)
-    if options.station and not work.one("station"):
-        raise Unreadable("no column names stations. Leave --station out.")
-    numbers = (text for column in work.all(*_NUMBERS.split()) for text in column.samples.values())
-    # A workbook's own numbers are shown with a point.
-    work.marks = decimal_marks(numbers, sheet.separator or ",")
-    find_points(work, sheet)
-    if len(work.drafts) > MAX_POINTS:
-        raise Unreadable(f"has {len(work.drafts)} points, and the limit is {MAX_POINTS}. Remove those not needed.")
-    read_types(work)
-    read_places(work)
-    read_access(work)
-    tables = Tables(work)
-    work.each(tables.settle)
-    work.each(Layout(work).settle)
-    scaling = Scaling(work, tables)
-    work.each(scaling.settle)
-    scaling.finish()
-    settle_limits(work)
-    check_remarks(work)
-    join_halves(work)
-    check_neighbours(work)
-    work.each(Objects(work, tables).settle)
-    name_objects(work)
-    _ask_about_writing(work)
-    return work
+def read_register_map(sheet: Sheet, options: Options) -> RegisterMap:
+    """Raises BadInput for a fault of the whole sheet or of an option. A row's own fault is kept in its draft."""
+    regmap = _lay_out(sheet, options)
+
+    # What each row says, as it is written.
+    read_types(regmap)
+    read_addresses(regmap)
+    read_access(regmap)
+
+    # Where its value is, and how it is stored.
+    tables = Tables(regmap)
+    regmap.for_each(tables.settle)
+    settle_access(regmap)
+    join_string_rows(regmap)
+    mark_halves(regmap)
+    settle_sizes(regmap)
+    settle_orders(regmap)
+
+    # What the raw value means.
+    link_exponents(regmap)
+    settle_scales(regmap, tables)
+    settle_limits(regmap)
+    check_remarks(regmap)
+
+    # Rows that belong together, or contradict each other.
+    join_halves(regmap)
+    check_neighbours(regmap)
+    ask_about_word_order(regmap)
+
+    make_objects(regmap, tables)
+    name_objects(regmap)
+    ask_about_write_marks(regmap)
+    return regmap
 
 
-def _ask_about_writing(work: Work) -> None:
-    for column in work.all("writing"):
-        for draft in work.good:
-            if draft.access != "read-only" and truth_of(draft.prose(column)):
-                question = f'{work.show(draft)} is written as a pulse or again and again, by "{column.title}".'
-                reading = column.reading("ignore", "it is written once; add pulse or refresh to its table afterwards")
-                work.questions.ask(column.topic, question, [reading])
+def _lay_out(sheet: Sheet, options: Options) -> RegisterMap:
+    """The columns with their roles, and an empty draft for each point."""
+    sheet = with_one_layout(with_one_header_row(sheet))
+    columns = find_columns(sheet, options.columns())
+    regmap = RegisterMap(options, options.settings(), type_words(options), columns, Questions(options))
+    assign_roles(regmap, sheet)
+
+    numbers = (text for column in regmap.columns_for(*_NUMBER_ROLES.split()) for text in column.texts.values())
+    # A workbook has no separator, and its own numbers are shown with a point.
+    regmap.decimal_marks = decimal_marks(numbers, sheet.separator or ",")
+
+    find_points(regmap, sheet)
+    choose_station(regmap)
+    if len(regmap.drafts) > MAX_POINTS:
+        raise Unreadable(f"has {len(regmap.drafts)} points, and the limit is {MAX_POINTS}. Remove those not needed.")
+    return regmap
 
 
-def describe(work: Work) -> list[str]:
-    """Columns that are read alike share a line."""
+def describe_columns(regmap: RegisterMap) -> list[str]:
+    """Lines for the report. Columns that are read alike share one."""
     titles: dict[str, list[str]] = {}
-    for column in work.columns:
-        how = column.remark or " and ".join(_SAID.get(role, role.replace("_", " ")) for role in column.roles)
-        how += f", and a {column.hints} where its text has one" if column.hints else ""
-        how = "see the question below" if column.topic in work.questions.asked else how
-        titles.setdefault(how, []).append(f'"{column.title[:60]}"')
+    for column in regmap.columns:
+        titles.setdefault(_how_read(regmap, column), []).append(f'"{column.title[:60]}"')
     return [f"  {', '.join(alike)}: {how}" for how, alike in titles.items()]
+
+
+def _how_read(regmap: RegisterMap, column: Column) -> str:
+    if column.topic in regmap.questions.asked:
+        return "see the question below"
+    how = column.remark or " and ".join(_EXPLAINED.get(role, role.replace("_", " ")) for role in column.roles)
+    if column.scale_in_text:
+        how += f", and a {column.scale_in_text} where its text has one"
+    return how

@@ -39,6 +39,7 @@ def test_iobroker(points):
         "40010\tPower of ten\t\tint16be\t1\t1\t0\t\tstate\ttrue\t\ttrue\n"
         "40011\tTotal\tWh\tuint32sw\t2\t10\t-5\t\tvalue\ttrue\ttrue\t\n40013\tRate\t\tfloatle\t2\t1\t0\t\t\ttrue\t\t\n",
         base="1",
+        column=("ignore=wp",),
     )
     assert found["hr:40000"] == {"object": "CSV40000", "name": "Maker", "type": "string", "length": 8}
     assert found["hr:40008"]["scale_address"] == "hr:40009"

@@ -24,8 +24,9 @@ def test_every_question_is_asked_at_once_and_the_command_works(tmp_path):
         assert reading in message
     command = message.split("\n")[-1]
     assert run(*shlex.split(command)[1:]).exit_code == 2  # pasted unread
-    answers = "--column 'ignore=Kind of thing'", "--base 0", "--table hr", "--set word_order=high-first"
-    for number, answer in enumerate([*answers, shlex.join(["--column", "divisor=User's factor"])], 1):
+    answers = "--column 'ignore=Kind of thing'", "--base 0", "--table hr"
+    answers += shlex.join(["--column", "divisor=User's factor"]), "--set word_order=high-first"
+    for number, answer in enumerate(answers, 1):
         assert f"     {answer}" in message.split(f"\n{number}. ")[1].split("\n\n")[0]
         command = command.replace(f"ANSWER-{number}", answer)
     done = run(*shlex.split(command)[1:])
@@ -77,7 +78,7 @@ def test_a_doubtful_column_is_asked_about_unless_it_is_empty(stop, points, headi
 
 @pytest.mark.parametrize(
     ("text", "answer"),
-    [("Address,Type\n0,int\n2,int\n", "--set type=int32"), ("Address,Type\n0,bool\n", "--table coil"),
+    [("Address,Type\n0,int\n2,int\n", "--type int=int32"), ("Address,Type\n0,bool\n", "--table coil"),
      ("Address,Type,Endian\n0,float,little\n", "--set word_order=DCBA"), ("Address,Type\n0,string[8]\n", "length=4"),
      ("Address,Type,Scale,RW,Max\n0,s16,0.1,RW,300\n", "--column raw_max=Max"),
      ("Address,Type,Unit (x0.1)\n0,s16,V\n", "--set scale=0.1"), ("Address,Type,RW\n0,s16,W\n", "writable=RW"),
@@ -126,7 +127,9 @@ def test_a_setting_goes_to_the_rows_that_take_it(points, read):
     [({"column": ("divisr=Type",)}, 'Did you mean "divisor"'), ({"column": ("scale=Gain",)}, 'There are "Address"'),
      ({"set": ("poll",)}, "needs a key"), ({"set": ("poll=soon",)}, "must be a number"),
      ({"set": ("word_order=middle",)}, "--set: word_order"), ({"set": ("access=maybe",)}, "--set: access"),
-     ({"set": ("type=u17",)}, "not a data type"), ({"station": "1"}, "Leave --station out")],
+     ({"set": ("type=u17",)}, "not a data type"), ({"station": "1"}, "Leave --station out"),
+     ({"type": ("u32",)}, "needs a word"), ({"type": ("u32=big",)}, "not a data type"),
+     ({"type": ("u32=int32", "U32=float32")}, "given twice")],
 )  # fmt: skip
 def test_bad_options(stop, options, message):
     assert message in stop("Address,Type\n0,u32\n", **options)

@@ -1,0 +1,87 @@
+"""Lists of named values in a cell, such as "0=Off, 1=On"."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from bacbridge.importer.maker.notation.numbers import tidy
+from bacbridge.sheets.lists import whole
+
+_NO_READING = r"n/a|nan\b|not (?:available|implemented|connected|valid)|invalid|no (?:data|sensor)|ungültig"
+_BITS = r"\bbit ?[0-9]|\bb[0-9]+ ?[:=：]|bit.?(field|map|mask|wise|cod)|(each|every) bit"
+_NAMED_RANGE = r"[0-9] ?(?:[-~]|\.\.+|to) ?[0-9]+ ?[:=]|[<>]=? ?[0-9]"  # as in "1-100=Speed"
+_VALUE = r'(?:^|(?<=[\s;,|(\[{])|(?<=[a-zA-Z]/))"?(-?(?:0x[0-9a-fA-F]{1,8}|[0-9]{1,10}))"? ?'
+# After a state's text, these give a meaning to values that the list does not name.
+_OTHER_VALUES = re.compile(
+    r"\b(else|otherwise|other values?|sonst|ansonsten|sinon|altrimenti|иначе)\b"
+    r"|[,;.(] ?((all|any) )?(others?|rest|remaining|andere|autres?|остальные|其他|其它|其余)\b"
+    r"|[,;] ?-?[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+\b",
+    re.I,
+)
+_UNUSED_VALUES = re.compile("reserv|invalid|undefined|not used|unused|保留", re.I)
+
+
+@lru_cache(1024)
+def no_reading_in(text: str) -> list[int]:
+    """The raw values that a remark says mean "no reading"."""
+    found = re.findall(rf"(?<![\w.,-])(-?(?:0x[0-9a-f]{{1,16}}|[0-9]{{1,20}})) ?[=:] ?(?:{_NO_READING})", tidy(text))
+    return list(dict.fromkeys(whole(number) or 0 for number in found))
+
+
+@lru_cache(1024)
+def lists_bits(text: str) -> bool:
+    return bool(re.search(_BITS, text, re.I))
+
+
+@lru_cache(1024)
+def states_in(text: str) -> dict[int, str]:
+    """The named values. Empty unless the text lists at least two, and no bits or ranges of values."""
+    text = unicodedata.normalize("NFKC", text[:8000])
+    if not re.search(r'[0-9a-fA-F]"? ?[-–=:]', text):  # as most cells do not
+        return {}
+    if lists_bits(text) or re.search(_NAMED_RANGE, text):
+        return {}
+    text = re.sub("(?<![0-9])0[\N{CYRILLIC SMALL LETTER HA}\N{CYRILLIC CAPITAL LETTER HA}X](?=[0-9a-fA-F])", "0x", text)
+
+    mark = _mark_in(text)
+    parts = re.split(_VALUE + mark, text)
+    numbers = parts[1::2]
+    texts = parts[2::2]
+    values = [whole(number) or 0 for number in numbers]
+    if any(re.match("0[0-9]", number) for number in numbers) and max(values) > 9:
+        return {}  # 00, 01 and 10 may be binary or hex
+    if mark == ":" and any(re.match("[0-9]{2}", written) for written in texts):
+        return {}  # times of day
+
+    states: dict[int, str] = {}
+    for value, written in zip(values, texts, strict=True):
+        state = _trimmed(written)
+        first = states.setdefault(value, state)
+        if not state or not first.lower().startswith(state.lower()):  # a value may be listed twice, if alike
+            return {}
+    return states if len(states) > 1 else {}
+
+
+def leaves_values_unnamed(states: dict[int, str]) -> bool:
+    """Whether the list goes on to speak of other values, as "0=Off, 65535=Forever, else seconds" does."""
+    for text in states.values():
+        other = _OTHER_VALUES.search(text)
+        if other and not _UNUSED_VALUES.search(text, other.end()):
+            return True
+    return False
+
+
+def _mark_in(text: str) -> str:
+    """The pattern of what stands between a value and its text."""
+    if "=" in text:
+        return "="
+    if re.search(f"{_VALUE}:", text):
+        return ":"
+    return r"[-–] ?(?=[^\W\d]{2})"
+
+
+def _trimmed(written: str) -> str:
+    state = " ".join(written.split()).strip(' ;,.|/"{}')
+    if "(" not in state:
+        return state.removesuffix(")")
+    return state

@@ -1,0 +1,58 @@
+"""Links a value to the row that holds its power of ten, where only that row's name says so."""
+
+import re
+
+from bacbridge.importer.maker.drafts import SCALE_ROLES, Draft, RegisterMap
+from bacbridge.importer.maker.steps.halves import without_half_mark
+from bacbridge.sheets.terms import squeezed
+
+# As in "Exponent for Total" and "Total exponent". A "scale factor" may be a power of ten, or the multiplier itself.
+_MARK = (
+    r"(?<![^\W_])(?:(?P<power>exponente?|exposant|power of (?:ten|10))|scal(?:e|ing)[ _]?factor|skalierungsfaktor|sf)"
+    r"(?![^\W_])(?:[ _](?:for|of|für|von|de|du)(?![^\W_]))?"
+)
+_SCALE_ROW = re.compile(_MARK, re.I)
+
+
+def link_exponents(regmap: RegisterMap) -> None:
+    """A value never comes in unscaled beside such a row: it gets `scale_address`, or is refused."""
+    scale_rows: dict[str, list[Draft]] = {}  # by the name of the value
+    for draft in regmap.drafts:
+        name = regmap.name_of(draft)[:200]
+        if _SCALE_ROW.search(name):
+            scale_rows.setdefault(squeezed(_SCALE_ROW.sub("", name)), []).append(draft)
+    scale_rows.pop("", None)
+    if not scale_rows:
+        return
+    own_scales = regmap.columns_for("scale_address", "formula", "factor", *SCALE_ROLES)
+
+    def link(draft: Draft) -> None:
+        rows = scale_rows.get(squeezed(without_half_mark(regmap.name_of(draft))))
+        if not rows or not draft.type.is_number:
+            return
+        if any(draft.prose(column) not in ("", "1") for column in own_scales):
+            return
+        scale_row = rows[0]
+        cause = _why_not(regmap, rows)
+        if cause:
+            cure = "Give its address in a column scale_address, if it is a power of ten"
+            raise ValueError(f"its scale seems to be in row {scale_row.row.number}, {cause}. {cure}")
+        scale_row.is_exponent = True
+        draft.keys["scale_address"] = str(scale_row.address)
+
+    regmap.for_each(link)
+
+
+def _why_not(regmap: RegisterMap, rows: list[Draft]) -> str | None:
+    """Why a value cannot simply take its power of ten from the first of these rows."""
+    first = rows[0]
+    mark = _SCALE_ROW.search(regmap.name_of(first))
+    if len(rows) > 1:
+        return f"or in row {rows[1].row.number}"
+    if first.problem or first.address is None:
+        return "which cannot be imported"
+    if not mark or not mark["power"]:
+        return "which may hold a power of ten or a multiplier"
+    if not first.type.is_integer or first.type.bits != 16:
+        return "which is not a whole number in one word"
+    return None
