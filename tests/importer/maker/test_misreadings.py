@@ -168,12 +168,17 @@ def test_another_program_s_marks_for_writing(points, stop):
 
 @pytest.mark.parametrize(
     ("cells", "addresses"),
-    [("C HR I", ["coil:0", "hr:1", "ir:2"]), ("C IR I", ["coil:0", "ir:1", "di:2"]), ("D H H", ["di:0", "hr:1", "hr:2"])],
+    [("C HR I", ["coil:0", "hr:1", "ir:2"]), ("C IR I", ["coil:0", "ir:1", "di:2"]),
+     ("D H H", ["di:0", "hr:1", "hr:2"])],
 )  # fmt: skip
 def test_tables_by_letter(points, stop, cells, addresses):
     text = "Address,Type\n" + "".join(f"{at},{cell}\n" for at, cell in enumerate(cells.split()))
     assert "--column table=Type" in stop(text)
     assert list(points(text, column=("table=Type",), set=("type=int16",))) == addresses
+
+
+def test_headings_with_no_rows(stop):
+    assert stop("Register,Name,Type\n") == "row 1: there are no points below the column names."
 
 
 def test_a_station_that_no_row_has(stop):

@@ -12,6 +12,8 @@ from bacbridge.sheets.rows import Sheet, Unreadable, heading
 
 def choose_address(regmap: RegisterMap, sheet: Sheet) -> None:
     """Leaves exactly one column with the role "address". Raises Unreadable if none can have it."""
+    if not any(column.texts for column in regmap.columns):
+        raise Unreadable("there are no points below the column names.", sheet.header.number)
     headed = _headed_as_address(regmap)
     candidates = headed or _unheaded_candidates(regmap)
     if not candidates:
