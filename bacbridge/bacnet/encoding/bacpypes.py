@@ -20,7 +20,10 @@ def encode(value: Any) -> bytes:
 
 
 def decode_list(datatype: str, octets: bytes) -> list[Any]:
-    """The values in these octets, as instances of the class of this name. Raises ValueError for any other."""
+    """The values in these octets, as instances of the class of this name. Raises ValueError for any other.
+
+    Only their form is checked. The caller checks the range of each field, and the length of an octet string.
+    """
     kind = getattr(basetypes, datatype)
     values = []
     try:

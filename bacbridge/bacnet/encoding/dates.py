@@ -15,6 +15,11 @@ class Date(NamedTuple):
     day: int | None = None  # 32 matches a month's last day, 33 its odd days and 34 the even
     weekday: int | None = None  # Monday is 1, and Sunday 7
 
+    @property
+    def is_in_range(self) -> bool:
+        """Whether each field is, taken by itself."""
+        return _within(self.month, 1, 14) and _within(self.day, 1, 34) and _within(self.weekday, 1, 7)
+
     def to_octets(self) -> bytes:
         if self.year is None:
             return _pack(*self)
@@ -38,12 +43,22 @@ class Time(NamedTuple):
     second: int | None = None
     hundredths: int | None = None
 
+    @property
+    def is_in_range(self) -> bool:
+        if not (_within(self.hour, 0, 23) and _within(self.minute, 0, 59)):
+            return False
+        return _within(self.second, 0, 59) and _within(self.hundredths, 0, 99)
+
     def to_octets(self) -> bytes:
         return _pack(*self)
 
     @classmethod
     def from_octets(cls, octets: bytes) -> Self:
         return cls(*_unpack(octets))
+
+
+def _within(field: int | None, least: int, most: int) -> bool:
+    return field is None or least <= field <= most
 
 
 def _pack(*fields: int | None) -> bytes:

@@ -62,11 +62,17 @@ def text(value: bytes) -> str:
 
 
 def date(value: bytes) -> Date:
-    return Date.from_octets(_content(value, tags.DATE, 4, 4))
+    decoded = Date.from_octets(_content(value, tags.DATE, 4, 4))
+    if not decoded.is_in_range:
+        raise Error("property", "value-out-of-range")
+    return decoded
 
 
 def time(value: bytes) -> Time:
-    return Time.from_octets(_content(value, tags.TIME, 4, 4))
+    decoded = Time.from_octets(_content(value, tags.TIME, 4, 4))
+    if not decoded.is_in_range:
+        raise Error("property", "value-out-of-range")
+    return decoded
 
 
 def list_of(element: Callable[[bytes], _T], value: bytes) -> list[_T]:

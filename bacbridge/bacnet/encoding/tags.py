@@ -131,7 +131,9 @@ def _tagged(number: int, content: bytes, tag_class: int = 0) -> bytes:
     tag = _tag(number, tag_class | _LENGTH_FOLLOWS)
     if size < _TWO_OCTETS_FOLLOW:
         return tag + bytes((size,)) + content
-    return tag + bytes((_TWO_OCTETS_FOLLOW,)) + size.to_bytes(2) + content
+    if size <= 0xFFFF:
+        return tag + bytes((_TWO_OCTETS_FOLLOW,)) + size.to_bytes(2) + content
+    return tag + bytes((_FOUR_OCTETS_FOLLOW,)) + size.to_bytes(4) + content
 
 
 def _tag(number: int, class_and_length: int) -> bytes:

@@ -1,10 +1,11 @@
 """The protocol that every BACnet object follows, whatever its type.
 
-An object is made once, and lives for as long as the site declares its identifier. At the start, and at each reload:
+An object usually lives for as long as the site declares its identifier. At the start, and at each reload:
 
 1. The database asks each class in the registry which objects the site has `declared` for this device.
 2. It makes those that it lacks, and drops those that are not declared.
-3. It calls `load` on every one.
+3. It asks each of the others for its `successor`. That is the object itself, unless it shows a point that is replaced.
+4. It calls `load` on every one.
 
 So `__init__` sets what must outlast a reload, and `load` sets what comes from the site file.
 """
@@ -98,7 +99,7 @@ class Object(ABC):
 
     @property
     def fingerprint(self) -> object:
-        """What a client may have cached of the object. Database_Revision rises when its repr changes."""
+        """What a client may have cached of the object. Database_Revision rises when this value changes."""
         return self.identifier, self.name
 
     @property

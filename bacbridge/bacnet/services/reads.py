@@ -24,7 +24,12 @@ from bacbridge.bacnet.objects.base import Object
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.objects.properties import Read, Table, look_up, property_number, reader
 
-MAX_WEIGHT = 60_000  # of all that is kept, for all devices together, which then takes under 8 MB
+# What is kept, for all devices together, is dropped when it outgrows MAX_KEPT. All these are in octets of memory,
+# and the sizes are generous estimates.
+MAX_KEPT = 8_000_000
+_SIZE_OF_ACCESS = 250
+_SIZE_OF_SELECTION = 500
+_SIZE_OF_STEP = 700  # one that reads an element holds two closures
 
 _ALL = property_number("all")
 _REQUIRED = property_number("required")
@@ -81,17 +86,17 @@ class MultipleReads:
         # For each device as seen through each port, by the encoded specification.
         self._accesses: defaultdict[tuple[Database, str, bool], dict[bytes, _Access]] = defaultdict(dict)
         self._selections: dict[tuple[int, bytes], _Selection] = {}  # by the id of a table, and the references
-        self._weight = 0  # roughly the memory of both, in units of one step
+        self._size = 0  # of both
 
     def forget(self) -> None:
         """Drop all that is kept. A reload must call this, since it replaces objects and their tables."""
         self._accesses.clear()
         self._selections.clear()
-        self._weight = 0
+        self._size = 0
 
     def answer(self, database: Database, parameters: bytes, link_name: str, initiates: bool, room: int) -> bytes:
         """Raises TooLong once the answer has outgrown `room`."""
-        if self._weight > MAX_WEIGHT:
+        if self._size > MAX_KEPT:
             self.forget()
         known = self._accesses[database, link_name, initiates]
         accesses = []
@@ -126,15 +131,16 @@ class MultipleReads:
         selection = self._selections.get(key)
         if selection is None:
             selection = self._selections[key] = _select(table, references)
-            self._weight += 8 + 2 * len(selection.steps) + len(references) // 8
-        self._weight += 2 + len(specification) // 64
+            self._size += _SIZE_OF_SELECTION + len(references) + len(selection.ending)
+            self._size += sum(_SIZE_OF_STEP + len(before) for before, _ in selection.steps)
+        self._size += _SIZE_OF_ACCESS + len(specification)
         return tags.context_identifier(0, identifier), subject, selection
 
 
 def _specifications(parameters: bytes) -> list[bytes]:
     """Cut a request into its encoded ReadAccessSpecifications. There must be at least one."""
     found: list[bytes] = _USUAL_SPECIFICATION.findall(parameters)
-    if found and b"".join(found) == parameters:
+    if found and b"".join(found) == parameters:  # else some are encoded in another way, or are malformed
         return found
     request = tags.TagReader(parameters)
     found = []

@@ -156,6 +156,11 @@ class Writes:
         out_of_service = subject is not None and subject.out_of_service
         if not found.writable or (found.only_out_of_service and not out_of_service):
             raise Error("property", "write-access-denied")
+        if found.elements and change.element is not None:
+            if change.element == 0:  # the array's length, and none can be resized by itself
+                raise Error("property", "write-access-denied")
+            if change.element > len(found.elements(subject)):
+                raise Error("property", "invalid-array-index")
         return subject, found
 
 

@@ -64,6 +64,15 @@ def test_a_list_of_primitives_is_decoded_only_if_each_is_of_the_datatype():
         decode.list_of(decode.unsigned, tags.enclosed(0, tags.unsigned(1)))
 
 
+@pytest.mark.parametrize("octets", ["a47e0f01ff", "a47e0100ff", "a47e0123ff", "a47e010108", "b418000000", "b400003c00"])
+def test_a_date_or_time_with_a_field_out_of_range_is_refused(octets):
+    assert decode.date(bytes.fromhex("a47e0e2207")) == (2026, 14, 34, 7)
+    assert decode.time(bytes.fromhex("b4173bff63")) == (23, 59, None, 99)
+    read = decode.date if octets.startswith("a4") else decode.time
+    with pytest.raises(Error, match="value-out-of-range"):
+        read(bytes.fromhex(octets))
+
+
 def test_only_the_adapter_uses_private_names_of_bacpypes3():
     private = re.compile(r"\._(enum_map|attr_map|bitstring_names|subtype|elements|order)\b")
     sources = {path: path.read_text() for path in Path(bacbridge.__file__).parent.rglob("*.py")}

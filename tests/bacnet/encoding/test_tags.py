@@ -58,8 +58,12 @@ def test_a_signed_value_takes_the_fewest_octets(value):
 @given(st.tuples(*[st.integers(0, 255)] * 4))
 def test_dates_and_times_are_as_bacpypes3s_classes_give_them(fields):
     date, time = octets(theirs.Date(fields)), octets(theirs.Time(fields))
-    assert tags.date(decode.date(date)) == date
-    assert tags.time(decode.time(time)) == time
+    assert tags.date(Date.from_octets(date[1:])) == date
+    assert tags.time(Time.from_octets(time[1:])) == time
+
+
+def test_the_longest_form_of_a_length():
+    assert tags.text("a" * 0xFFFF)[:7] == bytes.fromhex("75ff 00010000 00")
 
 
 def test_a_date_counts_its_years_from_1900_and_any_field_may_be_unspecified():

@@ -103,12 +103,15 @@ def test_the_reliabilities_and_limits_in_the_manual_are_the_codes():
     assert {row[0] for row in rows("Reliability", "bacnet.md")} == set(reliability.RELIABILITIES.values())
     limits = {what: limit for what, limit, _ in rows("Limits", "bacnet.md")}
     assert {
-        "A client's COV subscriptions": f"{subscriptions.MAX_SUBSCRIPTIONS:,} a device; "
-        f"{subscriptions.MAX_IN_ALL:,} in all",
-        "Notifications": f"{notifier.BURST / notifier.PAUSE:g} a second; {notifier.MAX_BACKLOG} awaiting the token",
-        "A client's writes under way": f"{write_requests.MAX_UNDER_WAY} a PLC; {write_requests.RESERVE} once there are "
-        f"{write_requests.CROWDED:,} in all",
-        "Answers kept for a retry": f"{deferred.MAX_KEPT:,}, for {deferred.KEPT_FOR:g} s",
-        "A client's segmented replies": f"{segments.MAX_TRANSFERS} a device; {segments.MAX_OCTETS // 10**6} MB in all",
-        "Segments in a reply": str(segments.MAX_SEGMENTS),
+        "One client's COV subscriptions": f"{subscriptions.MAX_SUBSCRIPTIONS:,} in each device, "
+        f"and {subscriptions.MAX_IN_ALL:,} in the whole bridge",
+        "Notifications": f"{notifier.BURST / notifier.PAUSE:g} a second, "
+        f"and {notifier.MAX_BACKLOG} waiting for the token",
+        "One client's writes under way": f"{write_requests.MAX_UNDER_WAY} for each PLC. "
+        f"Once {write_requests.CROWDED:,} write requests are under way in the whole bridge, "
+        f"only {write_requests.RESERVE} for each PLC",
+        "Answers kept for a client's retry": f"{deferred.MAX_KEPT:,}, each for {deferred.KEPT_FOR:g} s",
+        "One client's segmented replies under way": f"{segments.MAX_TRANSFERS} from each device, "
+        f"and {segments.MAX_OCTETS // 10**6} MB from the whole bridge",
+        "Segments in one reply": str(segments.MAX_SEGMENTS),
     }.items() <= limits.items()

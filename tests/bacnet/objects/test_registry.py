@@ -125,6 +125,8 @@ async def test_the_toy_object_takes_a_primitive_an_array_an_element_and_a_constr
     assert await device.write(TOY, "31fb") == "200f"
     assert await device.write(TOY, "2103 2104 2105", ALARM_VALUES) == "200f"
     assert await device.ask_and_wait(f"0f 0c{TOY} 1907 2902 3e 2109 3f") == "200f"
+    assert await device.ask_and_wait(f"0f 0c{TOY} 1907 2900 3e 2109 3f") == tight("500f 9102 9128")
+    assert await device.ask_and_wait(f"0f 0c{TOY} 1907 2904 3e 2109 3f") == tight("500f 9102 912a")
     assert await device.write(TOY, CHRISTMAS_AND_NEW_YEAR, DATE_LIST) == "200f"
     assert await device.write(TOY, "0cff0c19ff 2101", DATE_LIST) == tight("500f 9102 9109")
     assert device.read(TOY) == "31fb"

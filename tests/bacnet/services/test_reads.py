@@ -180,14 +180,15 @@ async def test_a_reload_leaves_no_plan_on_an_old_point(tmp_path):
     assert len(revisions | {device.read(US, 155)}) == 3
 
 
+@pytest.mark.parametrize(("wanted", "count"), [(f"{AV1} 1e 0908", 1500), (f"{US} 1e" + " 094c 1901" * 20, 100)])
 @on_fake_clock
-async def test_requests_that_never_repeat_do_not_grow_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(reads, "MAX_WEIGHT", 600)
+async def test_requests_that_never_repeat_do_not_grow_the_cache(tmp_path, monkeypatch, wanted, count):
+    monkeypatch.setattr(reads, "MAX_KEPT", 80_000)
     device = Device(tmp_path)
     tracemalloc.start()
     try:
-        for n in range(1500):
-            device.request(f"0e 0c{AV1} 1e 0908 0a{n + 1000:04x} 1f")
+        for n in range(count):
+            device.request(f"0e 0c{wanted} 0a{n + 1000:04x} 1f")
             device.link.replies, device.link.answered = [], []
         held, _ = tracemalloc.get_traced_memory()
     finally:

@@ -51,11 +51,11 @@ class PointObject(CovObject):
         self.codec = CODECS[point.spec.object_type.datatype]
 
     def successor(self, spec: Point) -> "PointObject":
-        """An object stays with its point, so that a write or a notification under way never meets another."""
-        if spec is self.point:
+        """A new point gets a new object, so that a write that is under way finishes on the point where it began."""
+        if spec is self.point:  # the reload has not changed it
             return self
         successor = PointObject(self.identifier)
-        if spec is self.point.current:  # the new point carries on from ours
+        if spec is self.point.current:  # the new point writes the same place as ours
             successor._simulated_reliability = self._simulated_reliability
         return successor
 
