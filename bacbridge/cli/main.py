@@ -4,11 +4,13 @@ Until `main` begins, SIGHUP ends the process. So whatever is slow to import is i
 """
 
 import contextlib
+import gc
 import importlib
 import io
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from bacbridge.errors import BadInput, DeviceError
@@ -59,7 +61,20 @@ def _run(arguments: list[str]) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the locale cannot spell
             afterwards.callback(sys.stdout.flush)  # so that a full disk is noticed while it can be reported
-        build_app(arguments)(prog_name="bacbridge")
+        with _collector_paused():
+            app = build_app(arguments)
+        app(prog_name="bacbridge")
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Imports make many objects and little garbage, so searching them for it only delays the start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def main() -> None:
