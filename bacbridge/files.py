@@ -3,15 +3,16 @@
 import codecs
 import contextlib
 import errno
+import json
 import os
 import re
 import stat
 from pathlib import Path
 from typing import NamedTuple
 
-# All that is tried for a file whose encoding nobody has named. With more to choose from, the guesses are much worse.
-_UNICODE = ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-_CODE_PAGES = ["cp1252", "gb18030", "big5", "cp950"]  # cp950 is Big5 with the characters that Windows adds
+# All that a guess chooses from. With more, the guesses are much worse. cp950 is Big5 as Windows writes it.
+_CODE_PAGES = ["cp1252", "gb18030", "cp950"]
+_UTF_16 = ["utf-16-le", "utf-16-be"]  # for a file that has no mark, and does not start with a plain letter
 _BYTE_ORDER_MARK = "\ufeff"
 
 _KINDS = {
@@ -79,27 +80,27 @@ def _is_shells_pipe(path: Path) -> bool:
 
 def decode(octets: bytes, encoding: str | None = None) -> Decoded:
     """A file's text. `encoding` takes the place of a guess, but a byte-order mark outranks it. Raises NotText."""
-    # Valid UTF-8 is UTF-8. Nearly every file ends here, and start-up does not wait for the library's import.
-    # The NULs keep out UTF-16, whose plain letters are valid UTF-8 too.
-    if encoding is None and b"\0" not in octets:
-        with contextlib.suppress(UnicodeDecodeError):
-            return Decoded(octets.decode().lstrip(_BYTE_ORDER_MARK), "utf-8")
+    if known := _shown_by_opening(octets) or encoding:
+        return _decode_as(octets, known)
+
+    # Valid UTF-8 is never put to the guesser, which takes some of it for a code page and is slow to import.
+    # NULs within the text keep out UTF-16, whose plain letters are valid UTF-8 too. NULs at its end are padding.
+    if b"\0" not in octets.rstrip(b"\0"):
+        with contextlib.suppress(NotText):
+            return _decode_as(octets, "utf-8")
 
     from charset_normalizer import from_bytes
 
-    found = from_bytes(octets, cp_isolation=_UNICODE + _CODE_PAGES).best()
-    if found is not None and (found.bom or encoding is None):
-        name = codecs.lookup(found.encoding).name
-        return Decoded(str(found).lstrip(_BYTE_ORDER_MARK), name, guessed=name in _CODE_PAGES and not found.bom)
-    return _decode_as(octets, encoding or "utf-8")
+    guess = from_bytes(octets, cp_isolation=_CODE_PAGES + _UTF_16).best()
+    if guess is None:
+        return _decode_as(octets, "utf-8")  # to name the line
+    name = codecs.lookup(guess.encoding).name
+    return Decoded(str(guess), name, guessed=name in _CODE_PAGES)
 
 
 def decode_unicode(octets: bytes) -> str:
-    """The text of a file that may not be in a code page. Raises NotText."""
-    decoded = decode(octets)
-    if decoded.guessed:
-        decoded = _decode_as(octets, "utf-8")  # fails, with the line
-    return decoded.text
+    """The text of a file that must be in Unicode, so that nothing is guessed. Raises NotText."""
+    return decode(octets, "utf-8").text
 
 
 def check_encoding(name: str) -> str:
@@ -110,6 +111,16 @@ def check_encoding(name: str) -> str:
         cure = "Use a name such as utf-8, cp1252 (Western), gbk or big5 (Chinese)"
         raise ValueError(f"is not an encoding of text files. {cure}") from None
     return name
+
+
+def _shown_by_opening(octets: bytes) -> str | None:
+    """The encoding that a file's start gives away: by a byte-order mark, or by the NULs in its first letter."""
+    if octets.startswith(_BYTE_ORDER_MARK.encode("gb18030")):
+        return "gb18030"
+    name = json.detect_encoding(octets)  # it looks at four octets, and at nothing that is special to JSON
+    if name == "utf-8":  # its answer when they show nothing
+        return None
+    return name.removesuffix("-sig")
 
 
 def _decode_as(octets: bytes, encoding: str) -> Decoded:

@@ -84,7 +84,7 @@ class Source:
         try:
             text = decode_unicode(octets)
         except NotText as error:
-            message = f"is not UTF-8 text (byte {error.octet:02X}). Save the file as UTF-8."
+            message = f"is not {error.encoding.upper()} text (byte {error.octet:02X}). Save the file as UTF-8."
             raise BadFile([Problem(str(path), error.line, message)]) from None
         return cls(str(path), text)
 

@@ -21,6 +21,7 @@ _ROWS = (
     ("gap", "delay messagewait messagewaitmilliseconds interframedelay polldelay", _S),
     ("retries", "retry retrycount attempts tries", ""),
     ("points", "pointlist csv file registers map tags", ""),
+    ("encoding", "codepage charset characterset", ', as in encoding = "gbk"'),
     (
         "address",
         "register reg registeraddress addr start startaddress modbusaddress coil",

@@ -41,8 +41,9 @@ def plant_list(names):
         *(("cp1252", name) for name in WESTERN.split("|")),
         ("cp1252", WESTERN),
         ("gb18030", SIMPLIFIED),
-        ("big5", f"{TRADITIONAL}|閥門開度|室外溫度"),
+        ("cp950", f"{TRADITIONAL}|閥門開度|室外溫度"),
         ("cp950", f"{TRADITIONAL}|閥門開度|恒溫恒濕"),
+        ("cp950", f"{TRADITIONAL}|閥門開度|室外溫度|開度 0～100"),  # Python's big5 has another tilde
     ],
 )
 def test_a_usual_code_page_is_guessed_and_named(read, encoding, names):
@@ -89,6 +90,24 @@ def test_two_encodings_in_one_file(read):
 @pytest.mark.parametrize("marked", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "gb18030"])
 def test_a_mark_outranks_the_option(read, marked):
     assert read(("\ufeff" + listing("é")).encode(marked), encoding="big5").maps[1]["name"] == "é"
+
+
+@pytest.mark.parametrize("marked", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_marked_file_with_a_bad_character_is_refused_and_not_guessed_at(refusal, marked):
+    octets = ("\ufeff" + listing("Température") + "AV2,D2,").encode(marked) + b"\xe9"
+    assert refusal(octets).startswith(f"row 4: is not {marked.removesuffix('-le').removesuffix('-be')} text.")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize(("title", "name"), [("", "╔═╗║¤§±×÷№→" * 5), ("地址表\n", "送风温度")])
+def test_utf16_needs_no_mark(read, encoding, title, name):
+    assert read((title + listing(name)).encode(encoding)).maps[1]["name"] == name
+
+
+@pytest.mark.parametrize("padding", [1, 2, 100, 101])
+@pytest.mark.parametrize("name", ["Température", "Température été", "╔═╗║¤§±×÷№→" * 5])
+def test_utf8_padded_with_nuls_is_still_utf8(read, name, padding):
+    assert read(listing(name).encode() + bytes(padding)).maps[1]["name"] == name
 
 
 @pytest.mark.parametrize("name", ["klingon", "hex", "a\0b"])

@@ -46,6 +46,7 @@ def test_each_plc_reads_a_shared_list_in_its_own_encoding(site):
         ({"points": "m.csv", "encoding": "klingon"}, 'encoding = "klingon": is not an encoding of text files. Use'),
         ({"points": "m.csv", "encoding": "hex"}, "is not an encoding of text files"),
         ({"points": "m.csv", "encoding": "utf-8"}, "m.csv: row 2: is not utf-8 text."),
+        ({"points": "m.csv", "code_page": "gbk"}, 'Use "encoding"'),
         ({"encoding": "gbk"}, "points names none"),
         ({"profile": "eastron-sdm630", "points": "profile", "encoding": "gbk"}, "points names none"),
     ],
@@ -68,12 +69,21 @@ def test_check_names_the_encoding(site, capsys, saved_as, keys):
     assert json.loads(capsys.readouterr().out)["plcs"][0]["encoding"] == saved_as
 
 
+@pytest.mark.parametrize("mark", ["\ufeff", ""])
 @pytest.mark.parametrize("saved_as", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
-def test_a_marked_site_file_opens_however_odd_its_text(site, saved_as):
+def test_a_site_file_in_unicode_opens_however_odd_its_text(site, saved_as, mark):
     path = site(plc_table(points="m.csv"))
     expected = load_site(path).points
-    path.write_bytes(("\ufeff" + "# ╔═╗║¤§±×÷№→\n" * 300 + path.read_text()).encode(saved_as))
+    path.write_bytes((mark + "# ╔═╗║¤§±×÷№→\n" * 300 + path.read_text()).encode(saved_as))
     assert load_site(path).points == expected
+
+
+def test_a_utf16_site_file_that_is_cut_short_names_its_last_line(site):
+    path = site(plc_table(points="m.csv"))
+    text = path.read_text() + "# end"
+    path.write_bytes(text.encode("utf-16")[:-1])
+    with pytest.raises(BadFile, match=f":{len(text.splitlines())}: is not UTF-16 text"):
+        load_site(path)
 
 
 def test_a_site_in_utf8_imports_neither_the_guesser_nor_the_toml_writer(site):
