@@ -32,7 +32,7 @@ def read_sheet(
         from bacbridge.sheets.workbook import read_workbook  # its libraries are slow to import
 
         return read_workbook(octets, name, finders)
-    if octets.startswith(b"%PDF"):
+    if octets.startswith(b"%PDF-"):
         raise _not_read("PDF")
     if name is not None:
         raise Unreadable("is not a workbook, so it has no sheets. Leave --sheet out.")
@@ -62,7 +62,7 @@ def _decode(octets: bytes, encoding: str | None) -> Decoded:
     try:
         return decode(octets, encoding)
     except NotText as error:
-        if encoding is None and b"\0" in octets:
+        if encoding is None and error.encoding == "utf-8" and b"\0" in octets:
             raise Unreadable(NOT_TEXT) from None
         cure = f'Save the file as "CSV UTF-8", or {_NAME_IT}'
         raise Unreadable(f"is not {error.encoding} text. {cure}", error.line) from None

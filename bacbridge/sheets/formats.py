@@ -1,39 +1,71 @@
-"""Names the text formats that people take for a point list, so that none of them is misread as CSV."""
+"""Names the text formats that people take for a point list, so that none of them is misread as CSV.
+
+The title above a list can look like anything: "<Table 1>", or "Project: Plant room". So the start of a text never
+settles its format alone. It must also end as that format does, or keep to it down to where column names would be.
+"""
 
 import re
+from typing import NamedTuple
 
 from bacbridge.sheets.rows import MAX_TITLE_ROWS
 
-_OPENINGS = {
-    "JSON": re.compile(r'\s*(//.*\s*)?(\{\s*"[^"\n]*"\s*:|\[\s*[\[{]\s*["\[{0-9]|\[\s*"[^"\n]*"\s*,)'),
-    "HTML": re.compile(r"\s*<(!doctype html|html|table)\b", re.I),
-    "XML": re.compile(r"\s*<(\?xml|[\w:]+ xmlns|[\w:]+>\s*<)"),
-}
-_TOML_TABLE = re.compile(r"^\[\[\w+\]\]\s*\n\w+ *=", re.M)
-_YAML_KEY = re.compile(r"""(?P<nesting> *+(- ++)?)\{? *+["']?[\w .-]++["']?:(\s|$)""")
 
-_OPENING_LENGTH = 2000  # characters
+class _Format(NamedTuple):
+    """A format, with patterns for how its texts start and end."""
+
+    name: str
+    opening: str
+    ending: str
+
+
+_CLOSING_TAG = r"(</[\w:.-]+|/|--)>"
+_FORMATS = (
+    _Format(
+        "JSON",
+        opening=r'(//.*\s*)?(\{\s*"[^"\n]*"\s*:|\[\s*[\[{]\s*["\[{0-9]|\[\s*"[^"\n]*"\s*,)',
+        ending=r'([]}"\s0-9]|true|false|null)[]}]',
+    ),
+    _Format("HTML", opening=r"(?i)<(!doctype html|html|table)\b", ending=_CLOSING_TAG),
+    _Format("XML", opening=r"<(\?xml|[\w:]+ xmlns|[\w:]+>\s*<)", ending=_CLOSING_TAG),
+    _Format("TOML", opening=r"\[\[?[\w.]+\]\]?.*\n\s*\w+ *=|\w+ *=", ending=r"\n *(\w+ *=.*|\]|\[\[?[\w.]+\]\]?)"),
+)
+
+_YAML_KEY = r"""\{? *+["']?[\w .-]++["']?:"""
+_YAML_PAIR = re.compile(rf" *+(- ++)?{_YAML_KEY}(\s|$)")
+_YAML_NESTING = re.compile(rf"- ++{_YAML_KEY}|{_YAML_KEY}\s*$")  # an item of a list, or a key whose value is below it
+
+_COMMENT = re.compile(r"#+( |$)|#[#=-]|---|%YAML")  # but not "#,Name", whose first column numbers the rows
+_LONGEST_LINE = 500  # characters that are looked at, so that no pattern takes long
 
 
 def other_format(text: str) -> str | None:
     """The name of the text's format, if that is plainly not CSV."""
-    opening = text[:_OPENING_LENGTH]
-    for name, pattern in _OPENINGS.items():
-        if pattern.match(opening):
-            return name
-    if _TOML_TABLE.search(opening):
-        return "TOML"
-    if _is_yaml(text):
+    count = MAX_TITLE_ROWS + 1
+    top = _content(text.split("\n", count)[:count])
+    bottom = _content(text.rsplit("\n", count)[-count:])
+    top = [line[:_LONGEST_LINE] for line in top]
+    opening = "\n".join(top).lstrip()
+    ending = "\n".join(line[-_LONGEST_LINE:] for line in bottom[-2:])
+    for each in _FORMATS:
+        if re.match(each.opening, opening) and re.search(rf"{each.ending}\Z", ending):
+            return each.name
+    if _is_yaml(top):
         return "YAML"
     return None
 
 
-def _is_yaml(text: str) -> bool:
-    """Titles such as "Project: Plant room" look like YAML, so it must go on to where the column names would be."""
-    top = text.split("\n", MAX_TITLE_ROWS + 1)[: MAX_TITLE_ROWS + 1]
-    lines = [line for line in top if line.strip() and not line.startswith(("#", "---", "%YAML"))]
-    keys = [key for line in lines if (key := _YAML_KEY.match(line))]
-    others = [line for line in lines if not _YAML_KEY.match(line)]
-    if len(keys) <= len(others) or not any(key["nesting"] for key in keys):
+def _content(lines: list[str]) -> list[str]:
+    """The lines that are neither blank nor comments."""
+    lines = [line.rstrip() for line in lines]
+    return [line for line in lines if line and not _COMMENT.match(line)]
+
+
+def _is_yaml(lines: list[str]) -> bool:
+    """It starts with a key and nests. Most lines have a key, and the rest are list items or run-on text."""
+    if not lines or not _YAML_PAIR.match(lines[0]):
         return False
-    return all(line.startswith(("  ", "- ")) for line in others)
+    unindented_pairs = [line for line in lines if _YAML_PAIR.match(line) and not line.startswith(" ")]
+    if not any(_YAML_NESTING.match(line) for line in unindented_pairs):
+        return False
+    others = [line for line in lines if not _YAML_PAIR.match(line)]
+    return len(others) < len(lines) / 2 and all(line.startswith(("  ", "- ")) for line in others)

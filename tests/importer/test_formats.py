@@ -19,6 +19,8 @@ LIST = "object,address,name\nAV0,D0,Fan: supply\n"
         ("XML", '<?xml version="1.0"?>\n<registers/>'),
         ("HTML", "<html><table><tr><td>address</td></tr></table></html>"),
         ("TOML", '\n[[map]]\nobject = "AV0"\naddress = "D0"\n'),
+        ("TOML", '# A site\n[mstp]\nport = "a"\n\n[[plc]]\nname = "a"\n# the end\n'),
+        ("JSON", '[{"address": 1, "name": "' + "a" * 5000 + '"}]'),
         ("PDF", b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n\0"),
     ],
 )
@@ -27,7 +29,26 @@ def test_another_format_is_named(refusal, name, content):
 
 
 @pytest.mark.parametrize(
-    "title", ["Project: Plant room\nNotes:\n  - rev: 2\n", "[Points]\n", "---\n", "{draft}\n", "<draft>\n", "[[AHU]]\n"]
+    "title",
+    [
+        *("Project: Plant room\nNotes:\n  - rev: 2\n", "[Points]\n", "---\n", "{draft}\n", "<draft>\n", "[[AHU]]\n"),
+        *('["AHU 1", "AHU 2"]\n', "[[1]] Plant\n", '{"rev": 2}\n', "<Table 1>\n", "<Site> <Date>\n", "<HTML export>\n"),
+        *("[[AHU]]\nrev=1\n", "%PDF export\n"),
+    ],
 )
 def test_a_title_that_resembles_one_is_only_a_title(read, title):
     assert read(title + LIST).maps == [{"object": "AV0", "address": "D0", "name": "Fan: supply"}]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "<name>\t<object>\t<address>\nFan\tAV0\tD0\n",
+        "#,name,object,address\n 1: a,Fan,AV0,D0\n 2: b,Pump,AV1,D1\n",
+        "  name,object,address\n  AHU1: fan,AV0,D0\n  AHU1: pump,AV1,D1\n",
+        "Note: x,object,address\n  a: b,AV0,D0\n  c: d,AV1,D1\n",
+        'object,address,notes\nAV0,D0,"as in\n[[map]]\nscale = 1"\n',
+    ],
+)
+def test_cells_that_resemble_one_are_only_cells(read, text):
+    assert read(text).maps[0]["object"] == "AV0"
