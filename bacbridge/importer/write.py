@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import tomlkit
-from tomlkit.items import Table
 
 from bacbridge.sheets.cells import Value
 from bacbridge.sheets.lists import write_raw_values, write_states
@@ -17,7 +16,7 @@ from bacbridge.sheets.quoting import as_text, quote
 
 def to_toml(maps: list[dict[str, Value]]) -> str:
     """The [[map]] tables, each with its keys in the order given."""
-    text = "\n".join(f"[[map]]\n{_table(keys).as_string()}" for keys in maps)
+    text = "\n".join(_table(keys) for keys in maps)
     text = re.sub(r"[^\n -~]", _visible, text)
     # tomlkit accepts more than the TOML that site files are read as.
     if tomllib.loads(text).get("map", []) != maps:
@@ -25,11 +24,10 @@ def to_toml(maps: list[dict[str, Value]]) -> str:
     return text
 
 
-def _table(keys: dict[str, Value]) -> Table:
-    table = tomlkit.table()
-    for key, value in keys.items():
-        table.append(key, _item(value))
-    return table
+def _table(keys: dict[str, Value]) -> str:
+    """tomlkit spells the values. Its own tables are several times slower, and none of our keys needs quotes."""
+    lines = [f"{key} = {tomlkit.item(_item(value)).as_string()}\n" for key, value in keys.items()]
+    return "[[map]]\n" + "".join(lines)
 
 
 def _item(value: Value) -> Any:
