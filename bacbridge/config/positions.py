@@ -1,4 +1,15 @@
-"""Which line each TOML key is on, since tomllib does not say."""
+"""Finds the line that each key of a TOML text is on, since tomllib does not say.
+
+A place in the text is the path to it, with an index for each item of a list or each [[table]] of one name:
+
+    [[map]]                  # ("map",) and ("map", 0)
+    states = { 0 = "Off" }   # ("map", 0, "states") and ("map", 0, "states", "0")
+    [[map]]                  # ("map", 1)
+    invalid = [-1]           # ("map", 1, "invalid") and ("map", 1, "invalid", 0)
+
+This is no second parser. It sees only text that tomllib has accepted, so it checks nothing and reads no value.
+It follows the punctuation, and has to know strings and comments only because they may hold punctuation too.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,12 +18,22 @@ Key = tuple[str | int, ...]
 
 MAX_DEPTH = 16
 
-# An unclosed string runs to the end of its line or of the text, so that no part is scanned twice.
-_STRING = (
-    r'''"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}|\'\'\'(?:[^']++|'(?!''))*+'{0,5}|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?'''
-)
-_TOKEN = re.compile(rf"#[^\n]*|{_STRING}|[\w-]+|[\n\[\]{{}}=,.]", re.DOTALL)
-_STRUCTURE = re.compile(rf"#[^\n]*|{_STRING}|[\n\[\]{{}}=,.]", re.DOTALL)
+# TOML's four kinds of string. `too_deep` sees text that may not be valid, so the closing quotes are optional: an
+# unclosed string runs to the end of its line or of the text, and no part is scanned twice.
+_MULTILINE_BASIC = r'"""(?:[^"\\]++|\\.|"(?!""))*+"{0,5}'
+_MULTILINE_LITERAL = r"""'{3}(?:[^']++|'(?!''))*+'{0,5}"""
+_BASIC = r'"(?:[^"\\\n]++|\\.)*+"?'
+_LITERAL = r"'[^'\n]*+'?"
+_STRING = "|".join([_MULTILINE_BASIC, _MULTILINE_LITERAL, _BASIC, _LITERAL])
+_COMMENT = r"#[^\n]*"
+_PUNCTUATION = r"[\n\[\]{}=,.]"
+_WORD = r"[\w-]+"  # a bare key, or a piece of a number or a date
+
+_STRUCTURE = re.compile(f"{_COMMENT}|{_STRING}|{_PUNCTUATION}", re.DOTALL)
+_TOKEN = re.compile(f"{_COMMENT}|{_STRING}|{_WORD}|{_PUNCTUATION}", re.DOTALL)
+
+_END = ""  # the token after the last
+_AFTER_VALUE = {",", "\n", "]", "}", _END}
 
 
 def too_deep(text: str) -> tuple[int, str] | None:
@@ -39,79 +60,112 @@ def key_lines(text: str) -> dict[Key, int]:
     return _Scanner(text).scan()
 
 
+def _tokens(text: str) -> Iterator[tuple[str, int]]:
+    """Each token but the comments, with its line."""
+    line = 1
+    for token in _TOKEN.findall(text):
+        if not token.startswith("#"):
+            yield token, line
+        line += token.count("\n")
+
+
 class _Scanner:
-    """Walks the tokens of valid TOML, and notes the line on which each place starts. The token "" is the end."""
+    """Walks the tokens of valid TOML, and notes the line on which each place starts.
+
+    Each method starts at the first token of what it is named for, and stops at the token after it.
+    """
 
     def __init__(self, text: str) -> None:
         self._lines: dict[Key, int] = {}
+        self._latest: dict[Key, int] = {}  # the index of the latest [[table]] of each name
+        self._tokens = _tokens(text)
+        self._token = _END
         self._line = 1
-        self._counts: dict[Key, int] = {}  # the index of the latest table of each [[list]]
-        self._tokens = self._tokenise(text)
+        self._advance()
 
-    def _tokenise(self, text: str) -> Iterator[str]:
-        for token in _TOKEN.findall(text):
-            if not token.startswith("#"):
-                yield token
-            self._line += token.count("\n")
+    def _advance(self) -> None:
+        self._token, self._line = next(self._tokens, (_END, self._line))
 
-    def _next(self) -> str:
-        return next(self._tokens, "")
+    def _skip(self, token: str) -> bool:
+        """Moves past the present token if it is this one, and says whether it was."""
+        if self._token != token:
+            return False
+        self._advance()
+        return True
 
     def scan(self) -> dict[Key, int]:
         table: Key = ()
-        while token := self._next():
-            if token == "[":
-                table = self._header()
-            elif token not in "\n]":
-                self._pair(table, token)
+        while self._token != _END:
+            if self._token == "[":
+                table = self._heading()
+            elif not self._skip("\n"):
+                self._pair(table)
         return self._lines
 
-    def _names(self, token: str, until: str) -> list[str]:
+    def _heading(self) -> Key:
+        """[a.b] or [[a.b]]. Gives the place of the table that it opens."""
+        line = self._line
+        self._skip("[")
+        is_double = self._skip("[")
+        names = self._dotted_key()
+        self._skip("]")
+        self._skip("]")
+
+        place: Key = ()
+        for depth, name in enumerate(names, 1):
+            place += (name,)
+            self._lines.setdefault(place, line)
+            if is_double and depth == len(names):
+                self._latest[place] = self._latest.get(place, -1) + 1
+            if place in self._latest:  # [a.b] belongs to the latest [[a]]
+                place += (self._latest[place],)
+        self._lines[place] = line
+        return place
+
+    def _dotted_key(self) -> list[str]:
+        """a."b".c, as its names in lower case."""
         names = []
-        while token and token != until:
-            if token != ".":
-                names.append(token.strip("\"'").lower())
-            token = self._next()
+        while self._token not in ("=", "]", _END):
+            if self._token != ".":
+                names.append(self._token.strip("\"'").lower())
+            self._advance()
         return names
 
-    def _header(self) -> Key:
-        """Reads a heading after its first bracket, and gives its table's place."""
-        token = self._next()
-        repeated = token == "["
-        names = self._names(self._next() if repeated else token, "]")
-        path: Key = ()
-        for depth, name in enumerate(names, 1):
-            path += (name,)
-            self._lines.setdefault(path, self._line)
-            if repeated and depth == len(names):
-                self._counts[path] = self._counts.get(path, -1) + 1
-            if path in self._counts:
-                path += (self._counts[path],)
-        self._lines[path] = self._line
-        return path
+    def _pair(self, table: Key) -> None:
+        """key = value."""
+        place = table
+        for name in self._dotted_key():
+            place += (name,)
+            self._lines.setdefault(place, self._line)
+        self._skip("=")
+        self._value(place)
 
-    def _pair(self, path: Key, token: str) -> str:
-        for name in self._names(token, "="):
-            path += (name,)
-            self._lines.setdefault(path, self._line)
-        return self._value(path, self._next())
+    def _value(self, place: Key) -> None:
+        if self._token == "[":
+            self._array(place)
+        elif self._token == "{":
+            self._inline_table(place)
+        else:
+            while self._token not in _AFTER_VALUE:  # a number such as 1.5 is several tokens
+                self._advance()
 
-    def _value(self, path: Key, token: str) -> str:
-        """Skip one value; return the token that ends it."""
-        if token in ("[", "{"):
-            closer = "]" if token == "[" else "}"
-            index = 0
-            while token and token != closer:
-                token = self._next()
-                if token in ",\n]}":
-                    continue
-                if closer == "}":
-                    token = self._pair(path, token)
-                else:
-                    self._lines[(*path, index)] = self._line
-                    token = self._value((*path, index), token)
-                    index += 1
-            token = self._next()
-        while token not in ",\n]}":
-            token = self._next()
-        return token
+    def _array(self, place: Key) -> None:
+        self._skip("[")
+        index = 0
+        while self._has_item_before("]"):
+            self._lines[(*place, index)] = self._line
+            self._value((*place, index))
+            index += 1
+        self._skip("]")
+
+    def _inline_table(self, place: Key) -> None:
+        self._skip("{")
+        while self._has_item_before("}"):
+            self._pair(place)
+        self._skip("}")
+
+    def _has_item_before(self, closing: str) -> bool:
+        """Moves past what separates two items, and says whether another comes before the closing bracket."""
+        while self._token in (",", "\n"):
+            self._advance()
+        return self._token not in (closing, _END)
