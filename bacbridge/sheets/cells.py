@@ -34,7 +34,8 @@ _DATE = re.compile(
     r"\d{1,2}[-. /]+[^\W\d]{3,9}\.?([-. /]+\d{2,4})?|[^\W\d]{3,4}\.?[-/]\d{2,4}"
     r"|\d{1,4}([-./])\d{1,2}\2\d{1,4}([ t].*)?|\d{1,2}/\d{1,2}|\d+[年月].*"
 )
-_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be a fraction, or over a thousand
+_TOO_MANY_DIGITS = 1e15  # a spreadsheet keeps fifteen
 
 
 def decimal_marks(cells: Iterable[Cell], separator: str) -> set[str]:
@@ -44,7 +45,9 @@ def decimal_marks(cells: Iterable[Cell], separator: str) -> set[str]:
     for text in map(_tidy, texts):
         if not _EITHER_WAY.fullmatch(text):
             seen |= {mark for mark in ".," if mark in text and _with_mark(text, mark) is not None}
-    return seen or ({"."} if separator == "," else set())
+    if not seen and separator == ",":
+        return {"."}
+    return seen
 
 
 def convert(key: str, cell: Cell, marks: set[str]) -> Value:
@@ -63,7 +66,7 @@ def convert(key: str, cell: Cell, marks: set[str]) -> Value:
     if key == "states":
         return read_states(unquote(shown(cell)))
     if key == "invalid":
-        if isinstance(cell, float) and abs(cell) >= 1e15:
+        if isinstance(cell, float) and abs(cell) >= _TOO_MANY_DIGITS:
             raise ValueError(f"has more digits than a spreadsheet keeps. {_RETYPE}")
         return read_raw_values(_tidy(shown(cell)))
     if key in ("on_value", "off_value") and (raw := whole(_tidy(shown(cell)))) is not None:
@@ -73,8 +76,7 @@ def convert(key: str, cell: Cell, marks: set[str]) -> Value:
     if key == "relinquish_default" and not isinstance(cell, float) and (word := shown(cell).lower()).isalpha():
         return _TRUTH.get(word, word)
     if key in NUMBER_KEYS:
-        number = cell if isinstance(cell, float) else as_number(shown(cell), marks)
-        return int(number) if number.is_integer() and abs(number) < 1e15 else number
+        return _number(cell, marks)
     text = unquote(shown(cell))
     if key in ("access", "override", "word_order", "byte_order"):
         text = re.sub(r"[\s_/-]+", "-", _tidy(text))
@@ -95,6 +97,14 @@ def _tidy(text: str) -> str:
     """In lower case, with plain forms for full-width characters, dashes and apostrophes."""
     text = unicodedata.normalize("NFKC", text).lower().replace("’", "'").removeprefix("'")
     return re.sub("[−‐‑–]", "-", text)
+
+
+def _number(cell: Cell, marks: set[str]) -> int | float:
+    """A whole number is an int, so that it can be a count or a length."""
+    number = cell if isinstance(cell, float) else as_number(shown(cell), marks)
+    if number.is_integer() and abs(number) < _TOO_MANY_DIGITS:
+        return int(number)
+    return number
 
 
 def _truth(cell: Cell) -> bool:
@@ -137,11 +147,13 @@ def _address(cell: Cell) -> str:
         raise ValueError(f"is stored as a number, so it could be bit 1 or bit 10. {_RETYPE}")
     if _DATE.fullmatch(text):
         raise ValueError(f"has been turned into a date. {_RETYPE}")
-    if re.fullmatch(r"[0-9]{1,4}|[0-9]-[0-9]{1,2}", text):
+    if re.fullmatch(r"[0-9]{1,4}|[0-9]-[0-9]{1,2}", text):  # from the coil 00017, or the parameter 02-15
         raise ValueError(f"has lost its leading zeros, or lacks its area, as in D100 or hr:100. {_RETYPE}")
     text = re.sub(r"\s", "", text)
-    if re.fullmatch(r"[0-9][0-9.,]*(e[+-][0-9]+)?", text) and not re.fullmatch(r"[0-9]{5,6}(\.[0-9]{1,2})?", text):
+    is_number = re.fullmatch(r"[0-9][0-9.,]*(e[+-][0-9]+)?", text)
+    is_reference = re.fullmatch(r"[0-9]{5,6}(\.[0-9]{1,2})?", text)  # as in 40001 or 40001.3
+    if is_number and not is_reference:
         raise ValueError(f"has been reformatted as a number. {_RETYPE}")
-    if re.fullmatch(r"[a-z]{1,3}\.?[0-9][0-9a-f.]*(-[0-9]+)?|[a-z][a-f]", text):
+    if re.fullmatch(r"[a-z]{1,3}\.?[0-9][0-9a-f.]*(-[0-9]+)?|[a-z][a-f]", text):  # a PLC's, as in D100.3 or XA
         return text.upper()
     return re.sub(r"(?<=:0x)[0-9a-f]+", lambda digits: digits[0].upper(), text)

@@ -76,8 +76,11 @@ def is_significant(title: Cell, cells: list[Cell]) -> bool:
     if not texts:
         return False
     if role_of(shown(title)) in SIGNIFICANT_ROLES:
-        codes = (access_of, table_of, functions_of, sign_of, str.isdigit, _TYPE.fullmatch)
-        return not EVERYDAY_HEADINGS.fullmatch(heading(title)) or any(code(text) for text in texts for code in codes)
+        if not EVERYDAY_HEADINGS.fullmatch(heading(title)):
+            return True
+        # "Area" may hold "Roof" or "Holding", and only the second matters.
+        readers = (access_of, table_of, functions_of, sign_of, str.isdigit, _TYPE.fullmatch)
+        return any(reader(text) for text in texts for reader in readers)
     if all(text.isdigit() or len(text) == 1 for text in texts):  # these could be anything
         return False
     return any(all(map(reader, texts)) for reader in (access_of, order_of, _table, _power_of_ten))
@@ -146,13 +149,17 @@ def _misaligned(sheet: Sheet, rows: list[Row], columns: dict[int, str]) -> Itera
     header = sheet.header
     separator = sheet.separator
     width = max(len(header.cells), min(len(row.cells) for row in rows))
-    cure = f'Name the column, or put quotes round the cell that holds a "{separator}".'
+    named = {at for at, cell in enumerate(header.cells) if cell != ""}
+    cure = "Name the column."
+    if separator:
+        cure = f'Name the column, or put quotes round the cell that holds a "{separator}".'
     for row in rows:
-        nameless = (at for at, cell in enumerate(row.cells) if cell != "" and header.cells[at : at + 1] in ([], [""]))
-        if (at := next(nameless, None)) is not None:
+        nameless = [at for at, cell in enumerate(row.cells) if cell != "" and at not in named]
+        if nameless:
+            at = nameless[0]
             message = f'"{shown(row.cells[at])[:60]}" is in column {at + 1}, which has no name.'
-            yield Remark(row.number, f"{message} {cure if separator else 'Name the column.'}")
-        elif separator == "," and len(row.cells) > width:
+            yield Remark(row.number, f"{message} {cure}")
+        elif separator == "," and len(row.cells) > width:  # a decimal comma may have split a number in two
             pairs = (",".join(map(shown, row.cells[at : at + 2])) for at in columns if columns[at] in NUMBER_KEYS)
             if split := next((pair for pair in pairs if re.fullmatch(r"-?\d+,\d+", pair)), None):
                 message = f"there are more cells than columns, so {split} may be one number."

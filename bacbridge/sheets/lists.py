@@ -63,6 +63,14 @@ def read_raw_values(text: str) -> list[int | float | str]:
 
 
 def write_raw_values(values: Iterable[int | float | str]) -> str:
-    """Long numbers are in hex, since a spreadsheet would round them."""
-    texts = (f"{value:#x}" if isinstance(value, int) and abs(value) >= 10**10 else str(value) for value in values)
-    return "; ".join(f"{text}0" if re.search(r"\.[0-9]{3}$", text) else text for text in texts)
+    """The cell that `read_raw_values` reads back as these values, even after a spreadsheet has saved it."""
+    return "; ".join(map(_raw_value_text, values))
+
+
+def _raw_value_text(value: int | float | str) -> str:
+    if isinstance(value, int) and abs(value) >= 10**10:  # a spreadsheet would round it
+        return f"{value:#x}"
+    text = str(value)
+    if re.search(r"\.[0-9]{3}$", text):  # 1.234 could be read as over a thousand
+        return f"{text}0"
+    return text

@@ -18,7 +18,6 @@ from bacbridge.sheets.rows import Cell, Row, Unusable
 from bacbridge.sheets.terms import is_nothing
 
 SCALE_ROLES = ("scale", "divisor", "exponent", "decimals", "resolution", "fixed")
-LATER_WORDS = "later words of the value above"  # a reason for leaving a row out
 
 _SAMPLE = 500  # cells that are enough to judge a column by
 
@@ -59,6 +58,13 @@ class Column:
         return Answer(("--column", f"{role}={self.title}"), result)
 
 
+class TypeWord(NamedTuple):
+    """What --type says that a maker's own word means. Some makers' words stand for a scale too."""
+
+    type: DataType
+    scale: Fraction | None = None
+
+
 class Use(NamedTuple):
     """A step's claim that a cell went into a key. With a `value`, it holds only while the key has that value."""
 
@@ -94,6 +100,7 @@ class Draft:
     offset: Fraction = Fraction(0)
     limits: Limits = field(default_factory=Limits)  # as written, raw or scaled
     has_row_per_word: bool = False  # its value is listed with a row for each word, so its size may be of one word
+    later_rows: list["Draft"] = field(default_factory=list)  # those of its later words, once they are joined to it
     is_exponent: bool = False  # it holds the power of ten of another row
 
     def cell(self, column: Column | None) -> Cell:
@@ -144,7 +151,7 @@ class RegisterMap:
 
     options: Options
     settings: dict[str, Value]  # from --set
-    type_words: dict[str, DataType]  # from --type, by the word in lower case
+    type_words: dict[str, TypeWord]  # from --type, by the word in lower case
     columns: list[Column]
     questions: Questions
     dialect: Dialect = UNKNOWN
@@ -193,6 +200,16 @@ class RegisterMap:
         for draft in sorted(drafts, key=lambda draft: draft.row.number):
             self.leave_out(draft.row, reason)
         self.drafts = [draft for draft in self.drafts if draft not in drafts]
+
+    def join(self, first_of: dict[Draft, Draft]) -> None:
+        """Makes each of these rows a later word of another row's value, and no point of its own."""
+        for later, first in first_of.items():
+            first.later_rows.append(later)
+        self.drop(set(first_of), "later words of the value above")
+
+    def type_word(self, draft: Draft) -> TypeWord | None:
+        """What --type says of the word in the row's column of types."""
+        return self.type_words.get(draft.prose(self.column_for("type")).casefold())
 
     def name_of(self, draft: Draft) -> str:
         return draft.prose(self.column_for("name"))

@@ -12,13 +12,14 @@ from bacbridge.importer.maker.steps.addresses import read_addresses
 from bacbridge.importer.maker.steps.halves import join_halves, mark_halves
 from bacbridge.importer.maker.steps.limits import settle_limits
 from bacbridge.importer.maker.steps.names import name_objects
-from bacbridge.importer.maker.steps.neighbours import check_neighbours, join_string_rows
+from bacbridge.importer.maker.steps.neighbours import check_neighbours
 from bacbridge.importer.maker.steps.objects import make_objects
 from bacbridge.importer.maker.steps.order import ask_about_word_order, settle_orders
 from bacbridge.importer.maker.steps.remarks import check_remarks
-from bacbridge.importer.maker.steps.scales.exponents import link_exponents
+from bacbridge.importer.maker.steps.scales.exponents import link_exponents, note_spare_exponents
 from bacbridge.importer.maker.steps.scales.settle import settle_scales
 from bacbridge.importer.maker.steps.sizes import settle_sizes
+from bacbridge.importer.maker.steps.strings import join_string_rows
 from bacbridge.importer.maker.steps.tables import Tables
 from bacbridge.importer.maker.steps.types import read_types, type_words
 from bacbridge.importer.options import Options
@@ -67,6 +68,7 @@ def read_register_map(sheet: Sheet, options: Options) -> RegisterMap:
     # What the raw value means.
     link_exponents(regmap)
     settle_scales(regmap, tables)
+    note_spare_exponents(regmap)
     settle_limits(regmap)
     check_remarks(regmap)
 

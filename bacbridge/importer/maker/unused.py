@@ -17,15 +17,23 @@ _UNSAID: dict[str, Value] = {
 def unused_cells(regmap: RegisterMap, tables: dict[int, dict[str, Value]]) -> dict[str, list[int]]:
     """The rows in which each column's cell is unused, by the column's title. `tables` are by row number."""
     rows: dict[Column, list[int]] = {column: [] for column in regmap.columns}
+    joined_by = regmap.columns_for("address", "name", "type")  # which showed a row to be a later word
     for draft in regmap.good:
         table = tables.get(draft.row.number)
         if table is None:
             continue
-        used = {use.column for use in draft.uses if _holds(use, draft, table)}
-        for column in regmap.columns:
-            if column not in used and not is_nothing(shown(draft.cell(column))):
-                rows[column].append(draft.row.number)
-    return {column.title: numbers for column, numbers in rows.items() if numbers}
+        for column in _unused_in(regmap, draft, table):
+            rows[column].append(draft.row.number)
+        for later in draft.later_rows:
+            for column in _unused_in(regmap, later, table):
+                if column not in joined_by and later.cell(column) != draft.cell(column):
+                    rows[column].append(later.row.number)
+    return {column.title: sorted(numbers) for column, numbers in rows.items() if numbers}
+
+
+def _unused_in(regmap: RegisterMap, draft: Draft, table: dict[str, Value]) -> list[Column]:
+    used = {use.column for use in draft.uses if _holds(use, draft, table)}
+    return [column for column in regmap.columns if column not in used and not is_nothing(shown(draft.cell(column)))]
 
 
 def _holds(use: Use, draft: Draft, table: dict[str, Value]) -> bool:

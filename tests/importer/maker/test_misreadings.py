@@ -48,6 +48,25 @@ def test_a_maker_s_own_type_words(points, stop):
     assert [table["type"] for table in found.values()] == ["uint16", "int16"]
 
 
+def test_a_code_that_stands_for_a_scale_too(points, stop):
+    text = "Address,Data type,Factor\n0,2,\n1,6,\n2,7,\n"
+    assert "--type 2=int16, or int16/10" in stop(text, column=("type=Data type",))
+    types = ("2=int16/10", "6=uint16", "7=s16 / 100")
+    assert [table.get("scale") for table in points(text, type=types).values()] == [0.1, None, 0.01]
+    assert "row 5: it gives the scale as 0.1 and as 0.5" in stop(f"{text}3,2,0.5\n", type=types)
+
+
+@pytest.mark.parametrize("meaning", ["int16/0", "int16/", "int16/ten", "int16/1,000", "string/10"])
+def test_a_divisor_that_is_none(stop, meaning):
+    assert "as in int16/10" in stop("Address,Type\n0,2\n", type=(f"2={meaning}",))
+
+
+def test_sizes_that_differ_are_told_how_to_follow_the_column(stop, points):
+    text = "Register,Words\n1,1\n2,2\n"
+    assert "With --set type=int or" in stop(text, column=("length=Words",), set=("type=int16",))
+    assert points(text, column=("length=Words",), set=("type=int", *HIGH_FIRST))["hr:2"]["type"] == "int32"
+
+
 def test_a_type_word_that_no_row_has_is_pointed_out(read):
     notes = read("Address,Type\nhr:0,u16\n", type=("u61=int16",)).notes
     assert any('no row has "u61"' in note for note in notes)
@@ -76,7 +95,9 @@ def test_all_the_states_or_a_plain_number(points, last, states):
 @pytest.mark.parametrize(
     "cell",
     ["0=Disabled, 65535=Forever, else seconds", "0=Off, 1=Auto, others: minutes", "0=Off, 999=Auto, 1-600 s",
-     "0=Aus, 1=Auto, sonst Minuten"],
+     "0=Aus, 1=Auto, sonst Minuten", "0=Off, 1=Auto, n=minutes", "0=Off, 1=Auto, 2 or more = minutes",
+     "0=Off, 1=Auto, 2+=minutes", "Time in seconds (0=off, 65534=forever)", "1-600 s, 0=Off, 999=Auto",
+     "0=Off, 1=1 min, ..., 60=60 min", "1=January … 12=December"],
 )  # fmt: skip
 def test_a_number_with_a_few_named_values(points, cell):
     assert points(f"Address;Type;Values\n5;u16;{cell}\n")["hr:5"]["object"] == "AI5"
@@ -91,6 +112,57 @@ def test_an_exponent_in_another_row(points, name):
 @pytest.mark.parametrize("row", ["9;Total exponent;s17", "x;Total exponent;s16", "9;Total scale factor;s16"])
 def test_a_value_is_refused_if_its_exponent_is_not_sure(stop, row):
     assert "row 2: its scale seems to be in row 3" in stop(f"Address;Name;Type\n8;Total;u16\n{row}\n")
+
+
+@pytest.mark.parametrize("factor", ["1", "1.0"])
+def test_a_factor_of_one_does_not_hide_an_exponent(points, factor):
+    found = points(f"Address;Name;Type;Factor\n8;Total;u16;{factor}\n9;Total exponent;s16;{factor}\n")
+    assert found["hr:8"]["scale_address"] == "hr:9"
+
+
+@pytest.mark.parametrize(("name", "is_noted"), [("Energy exponent", True), ("Total exponent", False)])
+def test_an_exponent_that_scales_nothing_is_pointed_out(read, name, is_noted):
+    notes = read(f"Address;Name;Type\nhr:8;Total;u16\nhr:9;{name};s16\n").notes
+    assert any("row 3: it seems to hold a power of ten" in note for note in notes) == is_noted
+
+
+@pytest.mark.parametrize("later", ["1;;;0.1;", "1;Energy;u32;;kWh"])
+def test_a_scale_or_a_unit_in_the_row_of_a_later_word(stop, later):
+    message = stop(f"Address;Name;Type;Factor;Unit\n0;Energy;u32;;\n{later}\n", set=("type=u16", *HIGH_FIRST))
+    assert "row 2: rows 2 and 3 are words of one value, but differ" in message
+
+
+def test_other_cells_in_the_row_of_a_later_word_are_reported(read):
+    text = "Address;Name;Type;Remark\nhr:0;Energy;u32;\nhr:1;Energy;u32;Cleared at midnight\n"
+    assert '  "Remark": in 1 row (3)' in read(text, set=HIGH_FIRST).notes
+
+
+def test_halves_that_only_their_descriptions_tell_apart(points):
+    found = points("Address;Name;Type;Description\n0;Flow;float;LSW\n1;Flow;float;MSW\n", set=HIGH_FIRST)
+    assert (found["hr:0"]["name"], found["hr:0"]["word_order"]) == ("Flow", "low-first")
+
+
+@pytest.mark.parametrize("heading", ["Values", "Description", "Unit"])
+@pytest.mark.parametrize("start", [";;", "0;Mode;u16"])
+def test_states_that_go_on_in_the_row_below(points, heading, start):
+    found = points(f"Address;Name;Type;{heading}\n0;Mode;u16;0=Off, 1=On\n{start};2=Auto\n1;Volts;u16;V\n")
+    assert found["hr:0"]["states"] == {"0": "Off", "1": "On", "2": "Auto"}
+
+
+def test_a_unit_in_the_cell_of_a_scale(points):
+    found = points("Address;Type;Scale\n0;s16;0.5°C\n")
+    assert (found["hr:0"]["scale"], found["hr:0"]["units"]) == (0.5, "degrees-celsius")
+
+
+def test_a_column_of_ranges_with_no_known_heading(points, stop):
+    text = "Address;Name;Type;RW;Span\n0;Speed;u16;RW;20 - 100\n"
+    assert "--column range=Span" in stop(text)
+    assert points(text, column=("range=Span",))["hr:0"]["max"] == 100
+
+
+def test_the_column_headed_name_is_not_passed_over_in_silence(stop):
+    rows = "".join(f"{at},Flow,u16,Flow of circuit {at}\n" for at in range(4))
+    assert "--column name=Description" in stop(f"Address,Name,Type,Description\n{rows}")
 
 
 def test_a_range_among_states(points, read):
@@ -116,7 +188,7 @@ def test_int_rows_two_apart_beside_a_plc_s_type(points, stop):
 @pytest.mark.parametrize(
     ("heading", "cell"),
     [("Min", "10.5-"), ("Min", "10-"), ("Max", "2k"), ("Max", "2 kW"), ("Range", "0-2k"), ("Range", "0 to 2 kW"),
-     ("Range", "0...10-"), ("Words", "1k")],
+     ("Range", "0...10-"), ("Range", "0-64H"), ("Words", "1k"), ("Factor", "0.1k"), ("Factor", "0.1 kW")],
 )  # fmt: skip
 def test_part_of_a_cell_is_never_taken(stop, heading, cell):
     assert "row 2: " in stop(f"Address;Type;Unit;RW;{heading}\n5;s16;W;RW;{cell}\n")
@@ -175,6 +247,11 @@ def test_tables_by_letter(points, stop, cells, addresses):
     text = "Address,Type\n" + "".join(f"{at},{cell}\n" for at, cell in enumerate(cells.split()))
     assert "--column table=Type" in stop(text)
     assert list(points(text, column=("table=Type",), set=("type=int16",))) == addresses
+
+
+def test_no_input_table_is_offered_for_rows_that_are_all_writable(refusal):
+    message = refusal("Address,Type,RW\n1,u16,RW\n2,u16,RW\n", base="0")
+    assert "--table hr" in message and "--table ir" not in message
 
 
 def test_headings_with_no_rows(stop):

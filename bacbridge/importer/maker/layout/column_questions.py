@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from bacbridge.importer.maker.drafts import Column, RegisterMap
 from bacbridge.importer.maker.notation.kinds import is_number, is_scale, is_yes_or_no
-from bacbridge.importer.maker.notation.numbers import formula_of
+from bacbridge.importer.maker.notation.numbers import formula_of, range_of
 from bacbridge.importer.questions import Answer
 from bacbridge.sheets.headings import SIGNIFICANT_ROLES, role_of
 from bacbridge.sheets.rows import heading
@@ -68,6 +68,11 @@ def _by_look(column: Column, text: str) -> list[Answer]:
     with suppress(ValueError):
         if formula_of(text, {"."}):
             return [column.answer("formula", f"the value is {text}")]
+        if range_of(text, {"."}):
+            return [
+                column.answer("range", f"the values that may be written are {text}"),
+                column.answer("raw_range", f"the raw values that may be written are {text}"),
+            ]
     if not is_number(text):
         return []
     answers = [

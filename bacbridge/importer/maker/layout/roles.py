@@ -192,8 +192,9 @@ def _choose_name_and_description(regmap: RegisterMap) -> None:
     counts = {column: len(set(column.texts.values())) for column in candidates}
     free = [column for column in candidates if not column.is_given]
 
-    # A column that repeats a few words down the list groups the rows, and names none of them.
-    names = [column for column in free if counts[column] > max(counts.values()) / 2]
+    # A column that repeats a few words down the list groups the rows, and names none of them. But one that is headed
+    # "Name" is not passed over in silence: the step that names the objects asks.
+    names = [column for column in free if counts[column] > max(counts.values()) / 2 or heading(column.title) == "name"]
     if names and not any(column.is_given for column in regmap.columns_for("name")):
         names[0].roles = ["name"]
         free.remove(names[0])

@@ -3,10 +3,11 @@
 import re
 from itertools import zip_longest
 
-from bacbridge.importer.maker.drafts import Draft, RegisterMap
+from bacbridge.importer.maker.drafts import Column, Draft, RegisterMap
 from bacbridge.importer.maker.layout.header import filled
 from bacbridge.importer.maker.layout.stacked import names_columns
 from bacbridge.importer.maker.notation.addresses import address_of, bits_of
+from bacbridge.importer.maker.notation.states import starts_with_state
 from bacbridge.sheets.cells import shown
 from bacbridge.sheets.headings import role_of
 from bacbridge.sheets.rows import Row, Sheet, repeats
@@ -15,6 +16,7 @@ from bacbridge.sheets.terms import squeezed, tables_in
 _RESERVED = re.compile(r"(reserved?|reserviert|reservado|riservato|notused|unused|nichtbelegt|резерв|保留|预留)[0-9]*")
 _OF_WRITING = re.compile("writ|r/w|schreib|setting|setpoint|parameter|config|control|command|output", re.I)
 _RUNNING_ON = ("remarks", "states", "range", "raw_range")  # roles whose text may go on in the rows below
+_MAY_HOLD_STATES = ("description", "units")  # roles whose text goes on below only with more states
 _PROSE = (*_RUNNING_ON, "description", "ignore")
 _LONGEST_TEXT = 8000
 
@@ -39,6 +41,7 @@ class _RowSorter:
         self._has_types = bool(regmap.column_for("type"))
         self._has_objects = bool(regmap.column_for("object"))
         self._running_on = regmap.columns_for(*_RUNNING_ON)
+        self._may_hold_states = regmap.columns_for(*_MAY_HOLD_STATES)
         self._prose = {column.at for column in regmap.columns_for(*_PROSE)}
         self._of_headings = self._prose | {column.at for column in regmap.columns_for("address", "name", "size")}
         self._marking_named = regmap.columns_for("name", "type")
@@ -65,7 +68,7 @@ class _RowSorter:
             regmap.leave_out(row, "headings")
         elif self._is_only_prose(draft, texts):
             self._continue_above(row)
-            if not any(column.at in texts for column in self._running_on):
+            if not any(column.at in texts for column in self._continued_in(row)):
                 regmap.titles.append(row)
         elif len(texts) > 2 and self._is_merged_with_above(row):
             self._continue_above(row)
@@ -106,20 +109,34 @@ class _RowSorter:
     def _is_only_prose(self, draft: Draft, texts: dict[int, str]) -> bool:
         if draft.prose(self._addresses) or not self._regmap.drafts:
             return False
-        return texts.keys() <= self._prose and not _table_named(" ".join(texts.values()))
+        prose = self._prose_in(draft.row)
+        return texts.keys() <= prose and not _table_named(" ".join(texts.values()))
 
     def _is_merged_with_above(self, row: Row) -> bool:
         """Whether it is the last point again, with other remarks."""
         if not self._regmap.drafts:
             return False
-        pairs = zip_longest(self._regmap.drafts[-1].row.cells, row.cells, fillvalue="")
-        return all(above == mine or at in self._prose for at, (above, mine) in enumerate(pairs))
+        point = self._regmap.drafts[-1]
+        if point.cell(self._addresses) != Draft(row).cell(self._addresses):
+            return False
+        pairs = zip_longest(point.row.cells, row.cells, fillvalue="")
+        prose = self._prose_in(row)
+        return all(above == mine or at in prose for at, (above, mine) in enumerate(pairs))
+
+    def _prose_in(self, row: Row) -> set[int]:
+        """The places of the cells that can only be text about a point, and do not make the row one."""
+        return self._prose | {column.at for column in self._continued_in(row)}
+
+    def _continued_in(self, row: Row) -> list[Column]:
+        """The columns in which the row would add to the text of the point above."""
+        with_states = [column for column in self._may_hold_states if starts_with_state(Draft(row).prose(column))]
+        return self._running_on + with_states
 
     def _continue_above(self, row: Row) -> None:
         """A list of states often runs on in the rows below its point."""
         point = self._regmap.drafts[-1]
         cells = point.row.cells + [""] * (len(row.cells) - len(point.row.cells))
-        for column in self._running_on:
+        for column in self._continued_in(row):
             before = point.prose(column)
             more = Draft(row).prose(column)
             if more not in before and len(before) < _LONGEST_TEXT:

@@ -15,9 +15,17 @@ _VALUE = r'(?:^|(?<=[\s;,|(\[{])|(?<=[a-zA-Z]/))"?(-?(?:0x[0-9a-fA-F]{1,8}|[0-9]
 _OTHER_VALUES = re.compile(
     r"\b(else|otherwise|other values?|sonst|ansonsten|sinon|altrimenti|иначе)\b"
     r"|[,;.(] ?((all|any) )?(others?|rest|remaining|andere|autres?|остальные|其他|其它|其余)\b"
-    r"|[,;] ?-?[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+\b",
+    r"|[,;] ?-?[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+\b"  # as in ", 1-600 s"
+    r"|[,;] ?-?[0-9]+ ?(\+|(or|and) (more|above|higher|greater|over|up)\b)"
+    r"|[,;] ?[nx] ?[=:]",
     re.I,
 )
+# Ahead of a list, these show a measurement of which only a few values have names.
+_MEASUREMENT = re.compile(
+    r"(?<![\w.])[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+|\bin (milli)?(seconds|minutes|hours|days|sekunden|minuten|stunden)\b",
+    re.I,
+)
+_ELLIPSIS = re.compile(r"\.{3}\W*$")
 _UNUSED_VALUES = re.compile("reserv|invalid|undefined|not used|unused|保留", re.I)
 
 
@@ -36,12 +44,11 @@ def lists_bits(text: str) -> bool:
 @lru_cache(1024)
 def states_in(text: str) -> dict[int, str]:
     """The named values. Empty unless the text lists at least two, and no bits or ranges of values."""
-    text = unicodedata.normalize("NFKC", text[:8000])
+    text = _normal(text)
     if not re.search(r'[0-9a-fA-F]"? ?[-–=:]', text):  # as most cells do not
         return {}
     if lists_bits(text) or re.search(_NAMED_RANGE, text):
         return {}
-    text = re.sub("(?<![0-9])0[\N{CYRILLIC SMALL LETTER HA}\N{CYRILLIC CAPITAL LETTER HA}X](?=[0-9a-fA-F])", "0x", text)
 
     mark = _mark_in(text)
     parts = re.split(_VALUE + mark, text)
@@ -62,13 +69,31 @@ def states_in(text: str) -> dict[int, str]:
     return states if len(states) > 1 else {}
 
 
-def leaves_values_unnamed(states: dict[int, str]) -> bool:
-    """Whether the list goes on to speak of other values, as "0=Off, 65535=Forever, else seconds" does."""
-    for text in states.values():
-        other = _OTHER_VALUES.search(text)
-        if other and not _UNUSED_VALUES.search(text, other.end()):
+def starts_with_state(text: str) -> bool:
+    """Whether it starts as "2=Auto" does, and so may be the rest of a list."""
+    text = _normal(text)
+    return bool(re.match(_VALUE + _mark_in(text), text))
+
+
+def leaves_values_unnamed(text: str) -> bool:
+    """Whether a list of states shows that there are other values, as "0=Off, 65535=Forever, else seconds" does."""
+    values = states_in(text).keys()
+    text = _normal(text)
+    preface, *parts = re.split(_VALUE + _mark_in(text), text)
+    state_texts = parts[1::2]
+    for written in state_texts:
+        other = _OTHER_VALUES.search(written)
+        if other and not _UNUSED_VALUES.search(written, other.end()):
             return True
-    return False
+    has_gaps = max(values) - min(values) >= len(values)
+    skips_values = any(map(_ELLIPSIS.search, state_texts))
+    return has_gaps and (skips_values or bool(_MEASUREMENT.search(preface)))
+
+
+def _normal(text: str) -> str:
+    """With plain forms for full-width characters, and for a 0x that was typed on a Cyrillic keyboard."""
+    text = unicodedata.normalize("NFKC", text[:8000])
+    return re.sub("(?<![0-9])0[\N{CYRILLIC SMALL LETTER HA}\N{CYRILLIC CAPITAL LETTER HA}X](?=[0-9a-fA-F])", "0x", text)
 
 
 def _mark_in(text: str) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from bacbridge.importer.maker.drafts import LATER_WORDS, Draft, RegisterMap
+from bacbridge.importer.maker.drafts import Draft, RegisterMap
 from bacbridge.importer.maker.notation.datatypes import UNTYPED
 from bacbridge.importer.questions import Answer
 
@@ -38,7 +38,7 @@ def mark_halves(regmap: RegisterMap) -> None:
 def join_halves(regmap: RegisterMap) -> None:
     if regmap.options.halves == "apart":
         return
-    joined: set[Draft] = set()
+    joined: dict[Draft, Draft] = {}
     for first, second in _neighbours(regmap):
         if first in joined or not _could_be_one_value(first, second):
             continue
@@ -53,12 +53,12 @@ def join_halves(regmap: RegisterMap) -> None:
             regmap.questions.ask("halves", f"What do these hold? {regmap.cite(first)} and the next register:", answers)
         try:
             _join(regmap, first, second, mark)
-            joined.add(second)
+            joined[second] = first
         except ValueError as error:
             rows = f"rows {first.row.number} and {second.row.number}"
             for draft in (first, second):
                 draft.refuse(f"{rows} are halves of one value, but {error}. Make one row of them.")
-    regmap.drop(joined, LATER_WORDS)
+    regmap.join(joined)
 
 
 def without_half_mark(name: str) -> str:
@@ -87,8 +87,14 @@ def _could_be_one_value(first: Draft, second: Draft) -> bool:
 
 def _opposite_mark(regmap: RegisterMap, first: Draft, second: Draft) -> _Mark | None:
     """The mark in the first row's name, if the two names differ only in saying high and low."""
-    marks = _MARK.finditer(regmap.name_of(first)[:200])
-    others = _MARK.finditer(regmap.name_of(second)[:200])
+    first_name = regmap.name_of(first)
+    second_name = regmap.name_of(second)
+    if first_name == second_name:  # the descriptions may then tell them apart
+        descriptions = regmap.column_for("description")
+        first_name += f" {first.prose(descriptions)}"
+        second_name += f" {second.prose(descriptions)}"
+    marks = _MARK.finditer(first_name[:200])
+    others = _MARK.finditer(second_name[:200])
     for mark, other in zip(marks, others, strict=False):
         if _is_high(mark) != _is_high(other) and _without(mark) == _without(other):
             return mark

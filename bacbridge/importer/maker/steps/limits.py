@@ -89,6 +89,8 @@ def _check_suffix(draft: Draft, text: str, suffix: str) -> None:
         return
     if _SIGN_OR_MAGNITUDE.match(suffix):
         raise ValueError(f'the limit "{text[:60]}" ends in "{suffix[:20]}". Write it as a plain number')
+    if suffix in ("h", "H"):
+        raise ValueError(f'the limit "{text[:60]}" could be in hours or in hex. Write it as a plain number')
     if unit and own_unit:
         raise ValueError(f'the limit "{text[:60]}" is not in the row\'s unit. Write it in that unit')
 

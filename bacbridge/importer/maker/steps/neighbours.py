@@ -1,44 +1,11 @@
 """Finds the rows that claim the same registers: either they are one value, or one of them is wrong."""
 
 from collections import Counter
-from dataclasses import replace
-from math import ceil
 
-from bacbridge.importer.maker.drafts import LATER_WORDS, Draft, RegisterMap
+from bacbridge.importer.maker.drafts import SCALE_ROLES, Column, Draft, RegisterMap
 from bacbridge.importer.maker.notation.addresses import Address
-from bacbridge.importer.maker.notation.datatypes import UNTYPED
-from bacbridge.importer.maker.notation.sizes import size_of
 
-
-def join_string_rows(regmap: RegisterMap) -> None:
-    """Makes one point of a string and the rows without a type that list its later registers.
-
-    Their number must be just what the string's size needs, as words or as characters. That also settles which.
-    """
-    untyped = {}
-    for draft in regmap.good:
-        if draft.type == UNTYPED and draft.address and draft.address.bit is None:
-            untyped[draft.address.area, draft.address.number] = draft
-    sizes = regmap.column_for("size", "length", "bytes")
-    joined: set[Draft] = set()
-    for draft in regmap.good:
-        address = draft.address
-        if draft.type.family != "string" or address is None:
-            continue
-        later: list[Draft] = []
-        while other := untyped.get((address.area, address.number + 1 + len(later))):
-            later.append(other)
-        written = size_of(draft.prose(sizes))
-        size = draft.type.size or (draft.type.bits or 0) // 8 or (written.number if written else 0)
-        words = 1 + len(later)
-        if later and words in (size, ceil(size / 2)):
-            draft.type = replace(draft.type, bits=16 * words, size=None)
-            draft.has_row_per_word = True
-            joined.update(later)
-        elif later and size > 2:
-            for other in later[: size - 1]:
-                other.refuse(f"it has no type, and may be part of the string in row {draft.row.number}.")
-    regmap.drop(joined, LATER_WORDS)
+_MEANING_ROLES = (*SCALE_ROLES, "formula", "offset", "scale_address", "units")  # which say what a raw value means
 
 
 def check_neighbours(regmap: RegisterMap) -> None:
@@ -49,7 +16,7 @@ def check_neighbours(regmap: RegisterMap) -> None:
     for draft, address in addresses.items():
         starts.setdefault((address.area, address.number), draft)
 
-    later_words: set[Draft] = set()
+    later_words: dict[Draft, Draft] = {}
     for draft, address in sorted(addresses.items(), key=lambda pair: pair[1].number):
         if draft in later_words or not draft.type.is_long or address.area == "C":  # a long counter has one address
             continue
@@ -57,19 +24,28 @@ def check_neighbours(regmap: RegisterMap) -> None:
             other = starts.get((address.area, address.number + word))
             if other is None:
                 continue
-            if _only_repeats(regmap, other, draft):
-                later_words.add(other)
-            else:  # one of the two has the wrong type, and there is no telling which
-                cause = f"the {draft.type.name} of row {draft.row.number} runs into row {other.row.number}'s register."
+            if cause := _why_not_one_value(regmap, draft, other):
                 draft.refuse(cause)
                 other.refuse(cause)
-    regmap.drop(later_words, LATER_WORDS)
+            else:
+                later_words[other] = draft
+    regmap.join(later_words)
 
 
-def _only_repeats(regmap: RegisterMap, later: Draft, first: Draft) -> bool:
-    """Whether the later row's name and type are each empty, or the same as the first's."""
-    columns = (regmap.column_for("name"), regmap.column_for("type"))
-    return all(later.prose(column) in ("", first.prose(column)) for column in columns)
+def _why_not_one_value(regmap: RegisterMap, first: Draft, later: Draft) -> str | None:
+    """Why a row within a long value cannot be taken for one of its later words."""
+
+    def differs(column: Column | None) -> bool:
+        return later.prose(column) not in ("", first.prose(column))
+
+    if differs(regmap.column_for("name")) or differs(regmap.column_for("type")):
+        # One of the two has the wrong type, and there is no telling which.
+        return f"the {first.type.name} of row {first.row.number} runs into row {later.row.number}'s register."
+    for column in regmap.columns_for(*_MEANING_ROLES):
+        if differs(column):
+            rows = f"rows {first.row.number} and {later.row.number}"
+            return f'{rows} are words of one value, but differ in "{column.title}". Make one row of them.'
+    return None
 
 
 def _refuse_shared_registers(addresses: dict[Draft, Address]) -> None:

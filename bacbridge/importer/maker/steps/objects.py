@@ -93,7 +93,10 @@ class _ObjectMaker:
                 break
         else:
             return {}
-        is_complete = states.keys() == {0, 1} if draft.type.family == "bit" else self._are_all_values(draft, states)
+        if draft.type.family == "bit":
+            is_complete = states.keys() == {0, 1}
+        else:
+            is_complete = self._are_all_values(draft, states) and not leaves_values_unnamed(draft.prose(column))
         if not is_complete:
             return {}
         if all(text == clipped(text, _STATE_OCTETS) for text in states.values()):
@@ -107,7 +110,7 @@ class _ObjectMaker:
             return False
         if draft.type.family not in ("int", "uint", "bcd", "") or not _fit_type(draft, states):
             return False
-        if set(states) in _ENDS_OF_RANGES or leaves_values_unnamed(states):
+        if set(states) in _ENDS_OF_RANGES:
             return False
         columns: list[Column] = [*self._regmap.columns_for("name", "type"), *self._prose]
         for column in columns:

@@ -7,6 +7,10 @@ from math import ceil
 from bacbridge.importer.maker.drafts import Draft, RegisterMap
 from bacbridge.importer.maker.notation.sizes import size_of, unit_in
 
+# Widths, in bits.
+BYTE = 8
+WORD = 16
+
 
 class Gaps:
     """The distance from each row's address to the next row's."""
@@ -30,9 +34,9 @@ class Gaps:
     def unit_of(self, sizes: dict[Draft, int], units: tuple[int, ...]) -> int | None:
         """Which of the `units`, in bits, makes most of these sizes reach just to the next row."""
         gaps = [(size, gap) for draft, size in sizes.items() if (gap := self.after(draft))]
-        fits = {unit: sum(ceil(size * unit / 16) == gap for size, gap in gaps if size > 1) for unit in units}
+        fits = {unit: sum(ceil(size * unit / WORD) == gap for size, gap in gaps if size > 1) for unit in units}
         best = max(units, key=lambda unit: fits[unit])
-        if best == 16 and sum(size > gap for size, gap in gaps) * 10 > len(gaps):  # many would overlap
+        if best == WORD and sum(size > gap for size, gap in gaps) * 10 > len(gaps):  # many would overlap
             return None
         return best if fits[best] * 2 > sum(fits.values()) else None
 
@@ -55,14 +59,17 @@ class SizeColumn:
         if text and size is None:
             raise ValueError(f'"{text[:60]}" is not a size')
         if not size or not size.number:
-            return 16 * address.span if address and address.span else None
+            if address and address.span:
+                return WORD * address.span
+            return None
         if unit := size.unit or self._unit:
             return size.number * unit
-        if size.number != 1 and size.number * 16 != draft.type.bits:
+        if size.number != 1 and size.number * WORD != draft.type.bits:  # its type does not show the unit either
             self.ask(draft)
-        return size.number * 16
+        return size.number * WORD
 
     def ask(self, draft: Draft) -> None:
+        """Asks what the column counts, with this row as the example, unless --column has said."""
         column = self.column
         if column is None or column.is_given:
             return
@@ -77,16 +84,23 @@ class SizeColumn:
         """The bits in one of its units: by its heading and the rows that have a type, if they agree, or the gaps."""
         column = self.column
         if column is None or "length" in column.roles:
-            return 16
+            return WORD
         if "bytes" in column.roles:
-            return 8
+            return BYTE
         sizes = {draft: size.number for draft in self._regmap.good if (size := size_of(draft.prose(column)))}
         sizes = {draft: count for draft, count in sizes.items() if count}
-        ratios = Counter(bits / count for draft, count in sizes.items() if (bits := draft.type.bits or 0) >= 16)
         by_heading = unit_in(column.title)
-        for ratio, _ in ratios.most_common(1):
-            if ratio in (1, 8, 16):
-                return int(ratio) if by_heading in (None, ratio) else None
+        if by_types := _unit_by_types(sizes):
+            return by_types if by_heading in (None, by_types) else None
         # Any small number fits one word as a count of bits, so only whole bytes speak for that.
-        could_be_bits = all(count == 1 or count % 8 == 0 for count in sizes.values())
-        return by_heading or gaps.unit_of(sizes, (16, 8, 1) if could_be_bits else (16, 8))
+        could_be_bits = all(count == 1 or count % BYTE == 0 for count in sizes.values())
+        return by_heading or gaps.unit_of(sizes, (WORD, BYTE, 1) if could_be_bits else (WORD, BYTE))
+
+
+def _unit_by_types(sizes: dict[Draft, int]) -> int | None:
+    """The unit in which most sizes agree with their rows' types. An 8-bit type shows nothing: it takes a word."""
+    units = Counter(bits / size for draft, size in sizes.items() if (bits := draft.type.bits or 0) >= WORD)
+    if not units:
+        return None
+    unit = max(units, key=lambda unit: units[unit])
+    return int(unit) if unit in (1, BYTE, WORD) else None

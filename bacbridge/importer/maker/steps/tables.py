@@ -130,6 +130,8 @@ class Tables:
         offered = list(BIT_TABLES if is_bit else WORD_TABLES)
         if not is_bit and not regmap.column_for("type"):
             offered += BIT_TABLES
+        if all(each.access != "read-only" for each in regmap.good):  # an input table would then take no row at all
+            offered = [table for table in offered if table not in ("ir", "di")]
         answers = [Answer(("--table", each), f"{replace(address, area=each)}, {_MEANINGS[each]}") for each in offered]
         if is_bit:
             answers.append(Answer(("--set", "on_value=1"), "a whole register that holds 0 or 1"))

@@ -1,29 +1,42 @@
 """Reads each row's type as it is spelt. What a spelling leaves open, such as the width of INT, is for `sizes`."""
 
+import re
 from dataclasses import replace
+from fractions import Fraction
 
 from bacbridge.errors import BadInput
-from bacbridge.importer.maker.drafts import Draft, RegisterMap
+from bacbridge.importer.maker.drafts import Draft, RegisterMap, TypeWord
 from bacbridge.importer.maker.notation.datatypes import BIT, UNKNOWN_TYPE, UNTYPED, DataType, type_of
 from bacbridge.importer.options import Options
 from bacbridge.sheets.rows import Unreadable
 from bacbridge.sheets.terms import sign_of
 
 
-def type_words(options: Options) -> dict[str, DataType]:
-    """The type that each --type gives to a maker's own word, by the word in lower case."""
-    words: dict[str, DataType] = {}
+def type_words(options: Options) -> dict[str, TypeWord]:
+    """The meaning that each --type gives to a maker's own word, by the word in lower case."""
+    words: dict[str, TypeWord] = {}
     for pair in options.type:
         word, _, name = pair.rpartition("=")
         word = word.strip()
         if not word:
             raise BadInput(f'--type "{pair}" needs a word, "=" and a type, as in --type Analog=int16.')
-        datatype = type_of(name.strip())
-        if datatype is None:
-            raise BadInput(f'--type: "{name}" is not a data type such as int16 or float32.')
-        if words.setdefault(word.casefold(), datatype) != datatype:
+        meaning = _meaning(name.strip())
+        if words.setdefault(word.casefold(), meaning) != meaning:
             raise BadInput(f'--type: "{word}" is given twice. Give it once.')
     return words
+
+
+def _meaning(text: str) -> TypeWord:
+    """From "int16", or from "int16/10" for a value in tenths."""
+    name, slash, divisor = text.partition("/")
+    datatype = type_of(name)
+    if datatype is None:
+        raise BadInput(f'--type: "{name}" is not a data type such as int16 or float32.')
+    if not slash:
+        return TypeWord(datatype)
+    if not datatype.is_number or not re.fullmatch(r" ?[0-9]{1,9}(\.[0-9]{1,9})?", divisor) or not Fraction(divisor):
+        raise BadInput(f'--type: "{text}" is not a number\'s type and a divisor, as in int16/10.')
+    return TypeWord(datatype, 1 / Fraction(divisor))
 
 
 def read_types(regmap: RegisterMap) -> None:
@@ -33,9 +46,11 @@ def read_types(regmap: RegisterMap) -> None:
     _check_type_words(regmap)
 
     def read(draft: Draft) -> None:
-        if text := draft.text(types):
+        if word := regmap.type_word(draft):
+            draft.type = word.type
+        elif text := draft.text(types):
             # An unknown type is refused later, once the row has the address that its neighbours are checked against.
-            draft.type = regmap.type_words.get(text.casefold()) or type_of(text) or UNKNOWN_TYPE
+            draft.type = type_of(text) or UNKNOWN_TYPE
         sign = draft.text(signs)
         if sign and draft.type.family in ("", "int", "uint", "signmag"):
             draft.type = _with_sign(draft.type, sign)

@@ -12,6 +12,7 @@ _MARK = (
     r"(?![^\W_])(?:[ _](?:for|of|für|von|de|du)(?![^\W_]))?"
 )
 _SCALE_ROW = re.compile(_MARK, re.I)
+_SCALE_OF_ONE = re.compile(r"([x×*]? ?1([.,]0{1,2})?)?")  # or none at all
 
 
 def link_exponents(regmap: RegisterMap) -> None:
@@ -30,7 +31,7 @@ def link_exponents(regmap: RegisterMap) -> None:
         rows = scale_rows.get(squeezed(without_half_mark(regmap.name_of(draft))))
         if not rows or not draft.type.is_number:
             return
-        if any(draft.prose(column) not in ("", "1") for column in own_scales):
+        if any(not _SCALE_OF_ONE.fullmatch(draft.prose(column)) for column in own_scales):
             return
         scale_row = rows[0]
         cause = _why_not(regmap, rows)
@@ -41,6 +42,16 @@ def link_exponents(regmap: RegisterMap) -> None:
         draft.keys["scale_address"] = str(scale_row.address)
 
     regmap.for_each(link)
+
+
+def note_spare_exponents(regmap: RegisterMap) -> None:
+    """Points out a row called an exponent that scales no other, since the value that it is for then has no scale."""
+    linked = {draft.keys.get("scale_address") for draft in regmap.drafts}
+    for draft in regmap.drafts:
+        mark = _SCALE_ROW.search(regmap.name_of(draft)[:200])
+        if mark and mark["power"] and str(draft.address) not in linked:
+            cure = "If it is for another row, give its address there, in a column scale_address"
+            regmap.note(draft.row.number, f"it seems to hold a power of ten, but scales no row. {cure}.")
 
 
 def _why_not(regmap: RegisterMap, rows: list[Draft]) -> str | None:

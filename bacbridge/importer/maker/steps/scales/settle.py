@@ -1,7 +1,7 @@
 """Settles each row's scale, offset and unit.
 
-A scale may come from a column of its own, a formula, a pair of ranges or the unit, and these must agree. Only a row
-with none of them takes one from its prose, if --column allows that, or else from --set.
+A scale may come from a column of its own, a formula, a pair of ranges, the unit or --type, and these must agree.
+Only a row with none of them takes one from its prose, if --column allows that, or else from --set.
 """
 
 import re
@@ -27,6 +27,7 @@ from bacbridge.sheets.terms import squeezed, truth_of
 
 _PROSE = ("name", "description", "remarks", "states", "range", "raw_range")
 _RANGE_ENDS = ("raw_low", "raw_high", "scaled_low", "scaled_high")
+_MAGNITUDES = ("k", "M")  # as in "0.1k"
 _MOST_UNITS_LISTED = 20
 
 
@@ -96,6 +97,8 @@ class _Scaling:
         """The scale on which the row's cells agree, or None if they give none. A 1 yields to any other."""
         found = [self._from_column(draft, column) for column in self._regmap.columns_for(*SCALE_ROLES)]
         found += [self._from_formula(draft), self._from_ranges(draft), self._from_unit(draft)]
+        if word := self._regmap.type_word(draft):
+            found.append(word.scale)
         scales = {scale for scale in found if scale is not None}
         if not scales:
             return None
@@ -129,16 +132,22 @@ class _Scaling:
         if role in ("exponent", "decimals") and (found.number.denominator != 1 or abs(found.number) > 20):
             raise ValueError(f'"{text[:60]}" is not a power of ten')
         scale = found.number if found.sure else scale_for(role, found.number)
-        if self._is_whole_scale(draft, text):
+        if multiplier_of(text, self._marks) or self._take_unit_beside_scale(draft, column):
             draft.use("scale", column)
         return scale
 
-    def _is_whole_scale(self, draft: Draft, text: str) -> bool:
-        """Whether the cell holds only a scale, or beside it just the unit that the row has anyway."""
-        if multiplier_of(text, self._marks):
-            return True
-        unit = unit_of(split_unit(text, self._marks).unit)
-        return unit is not None and unit == unit_of(draft.prose(self._regmap.column_for("units")))
+    def _take_unit_beside_scale(self, draft: Draft, column: Column) -> bool:
+        """For a scale such as "0.1 kW", which holds only in that unit. False if the unit is not known."""
+        text = draft.text(column)
+        written = split_unit(text, self._marks).unit
+        own = split_unit(draft.prose(self._regmap.column_for("units")), self._marks).unit
+        unit = unit_of(written)
+        is_own = written == own or (unit is not None and unit == unit_of(own))
+        if written in _MAGNITUDES or (written and own and not is_own):
+            raise ValueError(f'the scale "{text[:60]}" is not in the row\'s unit. Write it as a plain number')
+        if unit:
+            draft.keys["units"] = unit
+        return unit is not None
 
     def _ask_about_float(self, draft: Draft, column: Column, role: str) -> None:
         answers = [
