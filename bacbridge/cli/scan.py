@@ -9,8 +9,8 @@ import typer
 from pydantic import TypeAdapter, ValidationError
 
 from bacbridge.cli.progress import progress_bar
+from bacbridge.config.causes import cause_of
 from bacbridge.config.fields import Baud, LineFormat, Period, PlcPort, Timeout, transport_of
-from bacbridge.config.source import cause_of
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.scan import report
 from bacbridge.scan.asker import OtherMaster

@@ -12,9 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from bacbridge.config.bad_keys import by_place, key_at, message_for, suggestion_for
-from bacbridge.config.causes import cause_of as cause_of
 from bacbridge.config.positions import Key, key_lines, too_deep
-from bacbridge.config.spelling import likely as likely
 from bacbridge.config.syntax_errors import explain
 from bacbridge.errors import BadInput
 from bacbridge.files import NotText, decode_unicode, read_file

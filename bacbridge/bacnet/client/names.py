@@ -9,7 +9,7 @@ from bacbridge.bacnet.client.declined import Declined
 from bacbridge.bacnet.client.notation import encode, object_text, parse_object, parse_property, show
 from bacbridge.bacnet.encoding.identifiers import INSTANCE_BITS
 from bacbridge.bacnet.network.address import Address
-from bacbridge.config.source import likely
+from bacbridge.config.spelling import likely
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.text import printable
 from bacbridge.values.objects import OBJECT_TYPES, Family

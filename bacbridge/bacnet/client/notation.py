@@ -12,7 +12,7 @@ from bacpypes3.pdu import PDUData
 from bacbridge.bacnet.encoding import bacpypes, tags
 from bacbridge.bacnet.encoding.identifiers import INSTANCE_BITS, WILDCARD
 from bacbridge.config.fields import LARGEST_REAL
-from bacbridge.config.source import likely
+from bacbridge.config.spelling import likely
 from bacbridge.errors import BadInput
 from bacbridge.text import printable
 from bacbridge.values.codec import as_real

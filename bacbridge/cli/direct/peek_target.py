@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bacbridge.config.source import BadFile, likely
+from bacbridge.config.source import BadFile
+from bacbridge.config.spelling import likely
 from bacbridge.errors import BadInput
 from bacbridge.memory.addresses import BadAddress, Memory, MemoryAddress
 from bacbridge.memory.location import ONLINE
