@@ -59,6 +59,7 @@ class _Service:
             last = await self._serve_once(None)
             while not self._stop.is_set():
                 log.info("restarting")
+                gc.unfreeze()  # so that the old bridge's objects can be collected
                 await asyncio.sleep(RESTART_PAUSE)
                 failed_late = last is not self._site  # so the file's site would only fail again
                 last = await self._serve_once(None if failed_late else await self._reread())
@@ -92,6 +93,7 @@ class _Service:
             log.error("%s was not reloaded, and the site that was running carries on: %s", site.path, error)
             return
         self._site = site
+        gc.unfreeze()  # so that the old site's objects can be collected
         _settle_memory()
         log.info("reloaded %s: %s", site.path, _points(site))
 
@@ -111,7 +113,6 @@ def _points(site: Site) -> str:
 
 def _settle_memory() -> None:
     """Take the site's objects out of the collector's sight, so that its pauses do not grow with the site."""
-    gc.unfreeze()
     gc.collect()
     gc.freeze()
 
