@@ -12,3 +12,7 @@
 
 It may import `points`, `datalink`, `site` and the layers below them, and nothing of `plc`.
 """
+
+# Nearly every module here needs bacpypes3's enumerations. Imported at the end of a long chain of imports, it takes
+# about 60 ms longer, because Python 3.11 then maps and unmaps a piece of its call stack thousands of times.
+import bacpypes3  # noqa: F401

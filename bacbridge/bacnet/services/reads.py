@@ -39,6 +39,7 @@ _PROPERTY_LIST = property_number("property-list")
 
 # A ReadAccessSpecification as nearly every client encodes it: [0] an identifier, then [1] around short tags 0 and 1.
 _USUAL_SPECIFICATION = re.compile(rb"\x0c....\x1e(?:[\x09\x19].|[\x0a\x1a]..)++\x1f", re.DOTALL)
+_HEADING = 5  # octets of that identifier, with its tag
 
 # The context tags of a ReadAccessResult, after the object's identifier.
 _RESULTS = 1
@@ -118,14 +119,15 @@ class MultipleReads:
         return bytes(answer)
 
     def _decode(self, database: Database, specification: bytes, link_name: str, initiates: bool) -> _Access:
-        request = tags.TagReader(specification)
-        identifier = request.identifier(0)
-        references = request.enclosed(1)
+        heading = specification[:_HEADING]
+        identifier = int.from_bytes(heading[1:])
+        references = specification[_HEADING + 1 : -1]  # between an opening and a closing tag
         subject = database.find(identifier, link_name)
         table = None
         if subject is not None:
             table = subject.tables[initiates]
-            identifier = subject.identifier  # it may have been asked for by the wildcard
+            if subject.identifier != identifier:  # it was asked for by the wildcard
+                heading = tags.context_identifier(0, subject.identifier)
 
         key = (id(table), references)
         selection = self._selections.get(key)
@@ -134,11 +136,14 @@ class MultipleReads:
             self._size += _SIZE_OF_SELECTION + len(references) + len(selection.ending)
             self._size += sum(_SIZE_OF_STEP + len(before) for before, _ in selection.steps)
         self._size += _SIZE_OF_ACCESS + len(specification)
-        return tags.context_identifier(0, identifier), subject, selection
+        return heading, subject, selection
 
 
 def _specifications(parameters: bytes) -> list[bytes]:
-    """Cut a request into its encoded ReadAccessSpecifications. There must be at least one."""
+    """Cut a request into its encoded ReadAccessSpecifications. There must be at least one.
+
+    Each is given with the shortest tags around its identifier and its references, however the client encoded those.
+    """
     found: list[bytes] = _USUAL_SPECIFICATION.findall(parameters)
     if found and b"".join(found) == parameters:  # else some are encoded in another way, or are malformed
         return found
