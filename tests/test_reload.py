@@ -9,14 +9,14 @@ from bacbridge.memory.location import Reading
 from bacbridge.plc.plant import Plant
 from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
-from tests.support.bacnet.live import on_loopback
+from tests.support.bacnet.live import lasting_port, on_loopback
 from tests.support.clock import now, on_fake_clock
 from tests.support.jobs.plant import MAPPINGS, rig_of
 from tests.support.plc.wire import Slave, Wire
 from tests.support.sites import plc_table, point_table, site_of
 
 GOOD = Quality.GOOD
-LINK = on_loopback()
+LINK = on_loopback(lasting_port())
 METER = LINK + "[[ud_link]]" + (MAPPINGS / "scm-meter-on-bacnet.toml").read_text().partition("[[ud_link]]")[2]
 METER = METER.replace("/dev/serial/by-id/usb-meter-adapter", "/dev/ttyUSB1")
 METER_REPLY = bytes.fromhex("68 08 08 68 05 00 0100 0200 0300 0B 16")

@@ -10,13 +10,13 @@ from bacbridge.bridge import Bridge
 from bacbridge.errors import NotStored
 from bacbridge.points.writes import write_value
 from bacbridge.store.saver import RETRY_PAUSE
-from tests.support.bacnet.live import on_loopback
+from tests.support.bacnet.live import lasting_port, on_loopback
 from tests.support.clock import on_fake_clock
 from tests.support.jobs.plant import rig_of
 from tests.support.memory_disk import Volume
 from tests.support.sites import plc_table, point_table
 
-LINK = on_loopback()
+LINK = on_loopback(lasting_port())
 
 
 def site(state_file="one.json", **keys):

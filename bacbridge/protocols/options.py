@@ -26,7 +26,7 @@ class Options(Table):
         """Whether a socket leads to a device server and its serial line, rather than straight to the device."""
         return True
 
-    def doubts(self, port: str, choices: Collection[str]) -> Iterator[tuple[str, str]]:
+    def warnings(self, port: str, choices: Collection[str]) -> Iterator[tuple[str, str]]:
         """A key and a warning for each setting that is allowed, but likely to be a mistake.
 
         `choices` are the profile's protocols if the site has left the choice to it, and otherwise none.

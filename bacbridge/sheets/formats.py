@@ -19,6 +19,8 @@ class _Format(NamedTuple):
 
 
 _CLOSING_TAG = r"(</[\w:.-]+|/|--)>"
+# A table's name, or a key and the start of a value. Bare words, as in the title "Parity = even", are no value.
+_TOML_LINE = r"""(\[\[?[\w.]+\]\]?.*|[A-Za-z_]\w* *= *(["'\[{0-9+-]|true|false).*)"""
 _FORMATS = (
     _Format(
         "JSON",
@@ -27,7 +29,7 @@ _FORMATS = (
     ),
     _Format("HTML", opening=r"(?i)<(!doctype html|html|table)\b", ending=_CLOSING_TAG),
     _Format("XML", opening=r"<(\?xml|[\w:]+ xmlns|[\w:]+>\s*<)", ending=_CLOSING_TAG),
-    _Format("TOML", opening=r"\[\[?[\w.]+\]\]?.*\n\s*\w+ *=|\w+ *=", ending=r"\n *(\w+ *=.*|\]|\[\[?[\w.]+\]\]?)"),
+    _Format("TOML", opening=rf"({_TOML_LINE}\n\s*){{2}}{_TOML_LINE}", ending=rf"\n *({_TOML_LINE}|\])"),
 )
 
 _YAML_KEY = r"""\{? *+["']?[\w .-]++["']?:"""

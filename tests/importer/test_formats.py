@@ -40,6 +40,11 @@ def test_a_title_that_resembles_one_is_only_a_title(read, title):
     assert read(title + LIST).maps == [{"object": "AV0", "address": "D0", "name": "Fan: supply"}]
 
 
+def test_settings_above_and_below_a_list_are_no_toml(read):
+    text = 'Baud = 9600\nStation = 1\nobject,address,states\nMSV0,D0,"0=Off\n1=On"\n'
+    assert read(text).maps[0]["states"] == {"0": "Off", "1": "On"}
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -23,7 +23,7 @@ class FxLinkOptions(WaitOptions):
     link_format: Literal[1, 4] = Field(1, description="The fx-link format set in the PLC")
     sum_check: bool = Field(True, description="Whether fx-link frames carry a sum check")
 
-    def doubts(self, port: str, choices: Collection[str]) -> Iterator[tuple[str, str]]:
+    def warnings(self, port: str, choices: Collection[str]) -> Iterator[tuple[str, str]]:
         if not self.sum_check:
             cause = "without a sum check only parity guards a value, and some adapters (CH340) report no parity errors."
             yield "sum_check", f"{cause} A damaged value can pass as good: turn the sum check on, here and in the PLC."

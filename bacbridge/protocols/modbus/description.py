@@ -37,7 +37,7 @@ def is_tcp_port(port: str) -> bool:
 
 
 class SerialOptions(Options):
-    def doubts(self, port: str, choices: Collection[str]) -> Iterator[tuple[str, str]]:
+    def warnings(self, port: str, choices: Collection[str]) -> Iterator[tuple[str, str]]:
         if is_tcp_port(port) and "modbus-tcp" in choices:
             cause = (
                 f"port {TCP_PORT} usually speaks Modbus TCP, but with no protocol key the bridge sends serial frames."

@@ -198,7 +198,7 @@ def _check_settings(source: Source, place: Key, plc: PlcSpec, protocol: Descript
         source.warn((*place, "baud"), f"{line.baud} is not a usual baud rate. Did you mean {nearest}?")
     if doubt := port_doubt(line.port, sockets=True):
         source.warn((*place, "port"), doubt)
-    for key, message in plc.options.doubts(line.port, () if "protocol" in plc.given else plc.profile.protocols):
+    for key, message in plc.options.warnings(line.port, () if "protocol" in plc.given else plc.profile.protocols):
         source.warn((*place, key), message)
     if plc.profile.experimental:
         source.warn((*place, "profile"), f"the {plc.profile_name} profile is experimental: check every value on site.")

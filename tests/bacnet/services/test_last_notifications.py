@@ -5,14 +5,14 @@ import asyncio
 import pytest
 
 from tests.support.bacnet.device import AV1, Client, decoded, oid, real
-from tests.support.bacnet.live import on_loopback
+from tests.support.bacnet.live import lasting_port, on_loopback
 from tests.support.bacnet.virtual_devices import Plant
 from tests.support.clock import on_fake_clock
 from tests.support.jobs.plant import rig_of
 from tests.support.sites import plc_table, point_table
 
 TOKEN_LOOP = 0.124
-VIRTUAL = on_loopback() + "[device]\nvirtual_network = 7\n" + plc_table(device_instance=2001)
+VIRTUAL = on_loopback(lasting_port()) + "[device]\nvirtual_network = 7\n" + plc_table(device_instance=2001)
 BOTH_KINDS = pytest.mark.parametrize("terms", ["2900", "2901"])
 
 

@@ -1,4 +1,4 @@
-"""Failures reported against other MS/TP software. Our MAC is 3. The rows about ports are in tests/test_ports.py."""
+"""Failures reported against other MS/TP software. Our MAC is 3. The rows about ports are in tests/ports/."""
 
 import pytest
 

@@ -260,3 +260,33 @@ def test_headings_with_no_rows(stop):
 
 def test_a_station_that_no_row_has(stop):
     assert 'no row has the station "3"' in stop("Slave ID,Address,Type\n1,5,u16\n2,5,s16\n", station="3")
+
+
+@pytest.mark.parametrize("heading", ["Remarks", "Description", "Unit"])
+@pytest.mark.parametrize(
+    "rest", ["2-600=Delay in seconds", "10-600=Delay", "2..600 seconds", ">1 = delay", "else auto"]
+)
+def test_other_values_in_the_row_below_make_a_number(points, heading, rest):
+    found = points(f"Address;Name;Type;RW;{heading}\n0;Delay;u16;RW;0=Off, 1=On\n;;;;{rest}\n1;Volts;u16;R;V\n")
+    assert found["hr:0"]["object"].startswith("AV") and "states" not in found["hr:0"]
+
+
+def test_a_state_below_that_is_part_of_the_text_above(points):
+    found = points("Address;Name;Type;Remarks\n0;Mode;u16;0=Off, 11=On\n;;;1=On too\n;;;1=On\n1;Volts;u16;\n")
+    assert found["hr:0"]["states"].keys() == {"0", "1", "11"}
+
+
+@pytest.mark.parametrize(("above", "is_noted"), [("0 - Off, 1 - On", True), ("0 - Off\n;;;1 - On", False)])
+def test_a_title_that_may_be_a_state_is_pointed_out(read, above, is_noted):
+    notes = read(f"Address;Name;Type;Description\nhr:0;Pump;u16;{above}\n;;;2 - Setpoints\nhr:1;Volts;u16;\n").notes
+    assert any("Delete it if it is a title" in note for note in notes) == is_noted
+
+
+def test_a_factor_of_one_with_many_zeros_does_not_hide_a_scale_row(stop):
+    text = "Address,Name,Type,Scale\n0,Flow,u16,1.000\n1,Flow scale factor,s16,\n2,Volts,u16,0.1\n"
+    assert "row 2: its scale seems to be in row 3" in stop(text)
+
+
+def test_k_in_a_scale_is_kelvin_only_if_the_unit_says_so(stop, points):
+    assert '"10K"' in stop("Address;Type;Scale;Unit\n0;s16;10K;\n")
+    assert points("Address;Type;Scale;Unit\n0;s16;0.1K;K\n")["hr:0"]["scale"] == 0.1

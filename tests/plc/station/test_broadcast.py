@@ -1,6 +1,5 @@
 """A [[plc]] at the broadcast station, through the whole bridge on the fake clock."""
 
-import socket
 from asyncio import gather, sleep
 from itertools import pairwise
 
@@ -10,7 +9,7 @@ from bacbridge.errors import DeviceError
 from bacbridge.plc.station.broadcast import TURNAROUND
 from bacbridge.points.quality import Quality
 from bacbridge.points.writes import write_value
-from bacbridge.sim.outlets import free_port
+from tests.support.bacnet.live import lasting_port, on_loopback
 from tests.support.clock import now, on_fake_clock
 from tests.support.command import bacbridge
 from tests.support.jobs.plant import row, running
@@ -19,7 +18,7 @@ from tests.support.sites import plc_table, point_table
 from tests.support.waiting import until
 
 PORT = "/dev/plc"
-LINK = f'[bacnet_ip]\naddress = "127.0.0.1/8:{free_port(socket.SOCK_DGRAM)}"\n'
+LINK = on_loopback(lasting_port())
 SPEED = point_table("AV0", "frequency_command", plc="all")
 
 

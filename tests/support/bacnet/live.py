@@ -1,6 +1,7 @@
 """The real bridge in this process, on pseudo-terminals and loopback."""
 
 import contextlib
+import os
 import socket
 
 from bacbridge.bridge import Bridge
@@ -15,6 +16,15 @@ from tests.support.waiting import until
 
 def on_trunk(port, mac=1, max_master=1):
     return f'[mstp]\nport = "{port}"\nmac = {mac}\nbaud = 115200\nmax_master = {max_master}\n'
+
+
+def lasting_port():
+    """A UDP port to choose at import and use later. It lies below those that the kernel gives to other tests."""
+    for port in range(20_000 + os.getpid() % 1000 * 10, 32_000):
+        with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no free port")
 
 
 def on_loopback(port=None):

@@ -7,7 +7,12 @@ from bacbridge.importer.maker.drafts import Column, Draft, RegisterMap
 from bacbridge.importer.maker.layout.header import filled
 from bacbridge.importer.maker.layout.stacked import names_columns
 from bacbridge.importer.maker.notation.addresses import address_of, bits_of
-from bacbridge.importer.maker.notation.states import starts_with_state
+from bacbridge.importer.maker.notation.states import (
+    is_like_a_heading,
+    starts_with_other_values,
+    starts_with_state,
+    states_in,
+)
 from bacbridge.sheets.cells import shown
 from bacbridge.sheets.headings import role_of
 from bacbridge.sheets.rows import Row, Sheet, repeats
@@ -129,8 +134,13 @@ class _RowSorter:
 
     def _continued_in(self, row: Row) -> list[Column]:
         """The columns in which the row would add to the text of the point above."""
-        with_states = [column for column in self._may_hold_states if starts_with_state(Draft(row).prose(column))]
-        return self._running_on + with_states
+        return self._running_on + [column for column in self._may_hold_states if self._continues_states(row, column)]
+
+    def _continues_states(self, row: Row, column: Column) -> bool:
+        text = Draft(row).prose(column)
+        if starts_with_state(text):
+            return True
+        return starts_with_other_values(text) and bool(states_in(self._regmap.drafts[-1].prose(column)))
 
     def _continue_above(self, row: Row) -> None:
         """A list of states often runs on in the rows below its point."""
@@ -139,8 +149,14 @@ class _RowSorter:
         for column in self._continued_in(row):
             before = point.prose(column)
             more = Draft(row).prose(column)
-            if more not in before and len(before) < _LONGEST_TEXT:
+            is_repeated = not more or f"\n{more}\n" in f"\n{before}\n"  # as the cells of a merged row are
+            if not is_repeated and len(before) < _LONGEST_TEXT:
                 cells[column.at] = f"{before}\n{more}"
+                if is_like_a_heading(more) and len(states_in(before)) > len(before.splitlines()):
+                    # The states above share a line, so one on a line of its own is out of place.
+                    self._regmap.note(
+                        row.number, "it is read as a state of the point above. Delete it if it is a title."
+                    )
         point.row = Row(point.row.number, cells)
         self._regmap.leave_out(row, "text that continues the row above")
 

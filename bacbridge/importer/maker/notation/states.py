@@ -14,10 +14,10 @@ _VALUE = r'(?:^|(?<=[\s;,|(\[{])|(?<=[a-zA-Z]/))"?(-?(?:0x[0-9a-fA-F]{1,8}|[0-9]
 # After a state's text, these give a meaning to values that the list does not name.
 _OTHER_VALUES = re.compile(
     r"\b(else|otherwise|other values?|sonst|ansonsten|sinon|altrimenti|иначе)\b"
-    r"|[,;.(] ?((all|any) )?(others?|rest|remaining|andere|autres?|остальные|其他|其它|其余)\b"
-    r"|[,;] ?-?[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+\b"  # as in ", 1-600 s"
-    r"|[,;] ?-?[0-9]+ ?(\+|(or|and) (more|above|higher|greater|over|up)\b)"
-    r"|[,;] ?[nx] ?[=:]",
+    r"|[,;.(\n] ?((all|any) )?(others?|rest|remaining|andere|autres?|остальные|其他|其它|其余)\b"
+    r"|[,;\n] ?-?[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+\b"  # as in ", 1-600 s"
+    r"|[,;\n] ?-?[0-9]+ ?(\+|(or|and) (more|above|higher|greater|over|up)\b)"
+    r"|[,;\n] ?[nx] ?[=:]",
     re.I,
 )
 # Ahead of a list, these show a measurement of which only a few values have names.
@@ -25,6 +25,7 @@ _MEASUREMENT = re.compile(
     r"(?<![\w.])[0-9]+ ?([-~]|\.\.+|to) ?[0-9]+|\bin (milli)?(seconds|minutes|hours|days|sekunden|minuten|stunden)\b",
     re.I,
 )
+_DASH = r"[-–] ?(?=[^\W\d]{2})"
 _ELLIPSIS = re.compile(r"\.{3}\W*$")
 _UNUSED_VALUES = re.compile("reserv|invalid|undefined|not used|unused|保留", re.I)
 
@@ -75,6 +76,19 @@ def starts_with_state(text: str) -> bool:
     return bool(re.match(_VALUE + _mark_in(text), text))
 
 
+def starts_with_other_values(text: str) -> bool:
+    """Whether it starts as "2-600 seconds" or "else auto" does, and so may be the end of a list."""
+    text = _normal(text)
+    other = _OTHER_VALUES.search(f"\n{text}")
+    return bool(re.match(rf"\W*[0-9]*({_NAMED_RANGE})", text) or (other and other.start() <= 1))
+
+
+def is_like_a_heading(text: str) -> bool:
+    """Whether it is one number, a dash and words, as both the state "2 - Auto" and the title "2 - Setpoints" are."""
+    text = _normal(text)
+    return starts_with_state(text) and _mark_in(text) == _DASH and not states_in(text)
+
+
 def leaves_values_unnamed(text: str) -> bool:
     """Whether a list of states shows that there are other values, as "0=Off, 65535=Forever, else seconds" does."""
     values = states_in(text).keys()
@@ -102,7 +116,7 @@ def _mark_in(text: str) -> str:
         return "="
     if re.search(f"{_VALUE}:", text):
         return ":"
-    return r"[-–] ?(?=[^\W\d]{2})"
+    return _DASH
 
 
 def _trimmed(written: str) -> str:

@@ -12,7 +12,7 @@ _MARK = (
     r"(?![^\W_])(?:[ _](?:for|of|für|von|de|du)(?![^\W_]))?"
 )
 _SCALE_ROW = re.compile(_MARK, re.I)
-_SCALE_OF_ONE = re.compile(r"([x×*]? ?1([.,]0{1,2})?)?")  # or none at all
+_SCALE_OF_ONE = re.compile(r"([x×*]? ?1([.,]0+)?)?")  # or none at all
 
 
 def link_exponents(regmap: RegisterMap) -> None:

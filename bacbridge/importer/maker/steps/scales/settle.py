@@ -27,7 +27,7 @@ from bacbridge.sheets.terms import squeezed, truth_of
 
 _PROSE = ("name", "description", "remarks", "states", "range", "raw_range")
 _RANGE_ENDS = ("raw_low", "raw_high", "scaled_low", "scaled_high")
-_MAGNITUDES = ("k", "M")  # as in "0.1k"
+_MAGNITUDES = ("k", "K", "M")  # as in "0.1k". K is kelvin only in a row whose unit says so
 _MOST_UNITS_LISTED = 20
 
 
@@ -143,7 +143,8 @@ class _Scaling:
         own = split_unit(draft.prose(self._regmap.column_for("units")), self._marks).unit
         unit = unit_of(written)
         is_own = written == own or (unit is not None and unit == unit_of(own))
-        if written in _MAGNITUDES or (written and own and not is_own):
+        may_be_magnitude = written in _MAGNITUDES and not is_own
+        if may_be_magnitude or (written and own and not is_own):
             raise ValueError(f'the scale "{text[:60]}" is not in the row\'s unit. Write it as a plain number')
         if unit:
             draft.keys["units"] = unit
