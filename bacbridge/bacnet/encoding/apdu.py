@@ -33,7 +33,6 @@ WHO_IS = 8
 
 SIZES = (50, 128, 206, 480, 1024, 1476)  # the longest APDU that a client accepts, by its code in a request
 MAX_APDU = 480  # the longest that fits every link, and so the longest answer that we ask for
-MAX_IP_APDU = 1476
 _MORE_THAN_64_SEGMENTS = 0x70  # in a request, beside that code
 
 APDU_TIMEOUT = 3.0  # seconds

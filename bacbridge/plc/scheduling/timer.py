@@ -33,3 +33,8 @@ class Timer:
     def _fire(self) -> None:
         self.cancel()
         self._callback()
+
+
+def loop_time() -> float:
+    """The time on the event loop's clock, on which all timers and deadlines are set."""
+    return asyncio.get_running_loop().time()

@@ -3,7 +3,6 @@
 polls.py describes the states through which this moves each poll.
 """
 
-import asyncio
 import logging
 from collections.abc import Iterable
 from typing import Protocol
@@ -11,6 +10,7 @@ from typing import Protocol
 from bacbridge.errors import Cause, DeviceError, Refused
 from bacbridge.plc.line.timing import BUSY_PAUSE
 from bacbridge.plc.scheduling.task import Task, Urgency
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.plc.station.planner import Block, Watch, split
 from bacbridge.plc.station.polls import Poll, Remedy, is_ignored
 from bacbridge.plc.station.session.session import Session
@@ -94,7 +94,7 @@ class Recovery:
         poller = self._poller
         if is_ignored(error):  # the search takes a timeout at each step, too long for the old values to stand
             poller.show_error(poll.block.watches, error)
-        poll.divide([poller.new_poll(block, poll.read_at) for block in blocks], error, _now())
+        poll.divide([poller.new_poll(block, poll.read_at) for block in blocks], error, loop_time())
         for part in poll.parts:
             poller.await_expiry(part)
             poller.queue(part, Urgency.JOB)
@@ -109,8 +109,4 @@ class Recovery:
         self._recheck_later(poll)
 
     def _recheck_later(self, poll: Poll) -> None:
-        self._poller.queue(poll, Urgency.RECHECK, _now() + poll.pause_before_recheck())
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()
+        self._poller.queue(poll, Urgency.RECHECK, loop_time() + poll.pause_before_recheck())

@@ -10,7 +10,6 @@ What follows a failed try depends on the failure:
     anything else                           final
 """
 
-import asyncio
 import math
 from collections.abc import Awaitable, Callable
 from typing import Generic, TypeVar
@@ -20,6 +19,7 @@ from bacbridge.plc.failures import Ambiguous, LineBusy, NotShown, Preempted, Unh
 from bacbridge.plc.line.timing import BUSY_PAUSE
 from bacbridge.plc.scheduling.backoff import retries_allowed
 from bacbridge.plc.scheduling.task import Urgency
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.plc.station.session.session import Session
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ class PendingRequest(Generic[T]):
         self._urgency = urgency
         self._deadline = deadline
         self._forwarded = forwarded
-        self._arrived = _now()
+        self._arrived = loop_time()
         self._retries_left = 0 if forwarded else retries_allowed(session.health)
         self._times_held_back = 0
         self._failure: DeviceError | None = None  # the most telling so far
@@ -119,7 +119,7 @@ class PendingRequest(Generic[T]):
         is_busy = isinstance(error, Refused) and error.cause is Cause.BUSY and not self._forwarded
         if is_busy or isinstance(error, NotShown):
             busy_until = self._deadline or self._arrived + BUSY_TIME
-            if _now() + 2 * BUSY_PAUSE < busy_until:
+            if loop_time() + 2 * BUSY_PAUSE < busy_until:
                 self._session.rest(BUSY_PAUSE)
                 return True
         return False
@@ -130,7 +130,3 @@ def _is_worth_a_retry(error: DeviceError) -> bool:
     if isinstance(error, Refused):
         return error.cause in (Cause.DAMAGED, Cause.UNREACHABLE)
     return isinstance(error, Unheard | PortError)
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -14,7 +14,6 @@ write and needs time; and after a silence, if it may be made only once.
 Whenever a write may have been made without being confirmed, the station is polled afresh.
 """
 
-import asyncio
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -22,6 +21,7 @@ from dataclasses import dataclass, field
 from bacbridge.errors import Cause, DeviceError, Refused, Unverified
 from bacbridge.memory.location import Location
 from bacbridge.plc.failures import NotShown, OddlyConfirmed, Preempted, may_have_arrived
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.plc.station.changes import Change, by_register, divide
 from bacbridge.plc.station.command_registers import CommandRegisters
 from bacbridge.plc.station.planner import could_tear, pieces
@@ -157,12 +157,12 @@ class Writer:
         recent = write.awaited or self.recent_words.last_write(register)
         if recent is None or recent.is_shown_in(word, ignored_bits=location.mask):
             return word
-        if self.recent_words.is_worth_waiting_for(register, recent, _now()):
+        if self.recent_words.is_worth_waiting_for(register, recent, loop_time()):
             write.awaited = recent
             summary = self._session.protocol.summary("write", location.spans[0])
             raise NotShown(f"{summary}: not sent, since the word did not yet show the write before")
         if write.awaited:
-            self.recent_words.waited_in_vain(register, _now())
+            self.recent_words.waited_in_vain(register, loop_time())
         return word
 
     async def _command_word(self, location: Location, deadline: float | None) -> int:
@@ -171,7 +171,7 @@ class Writer:
         if status_location := self._registers.recall(location):
             try:
                 status = await read_now(self._session, status_location, deadline, urgent=True)
-                self._registers.observe(location, status, _now())
+                self._registers.observe(location, status, loop_time())
             except Refused as error:  # that must not keep a stop from being sent
                 if self._registers.held(location) is None and error.cause is not Cause.ADDRESS:
                     raise
@@ -242,8 +242,8 @@ class Writer:
         """Settle any doubt about a write that has been sent, and show its value."""
         if write.doubt:
             await self._read_back(write, write.doubt)
-        ordinary = self._registers.remember(by_register(write.changes), _now())
-        self.recent_words.note(ordinary, write.location.mask, _now())
+        ordinary = self._registers.remember(by_register(write.changes), loop_time())
+        self.recent_words.note(ordinary, write.location.mask, loop_time())
         self._poller.written([change.span for change in write.changes], ordinary)
         for show in list(self.on_written):
             show()
@@ -255,7 +255,3 @@ class Writer:
     def _anything_may_have_changed(self) -> None:
         self._registers.forget()
         self._poller.refresh()
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

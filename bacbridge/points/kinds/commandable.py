@@ -61,10 +61,6 @@ class CommandablePoint(HoldingPoint):
         return self._simulated or self._commands
 
     @property
-    def priorities(self) -> list[Value | None]:
-        return list(self.priority_array.slots)
-
-    @property
     def relinquish_default(self) -> Value:
         return self.priority_array.relinquish_default
 

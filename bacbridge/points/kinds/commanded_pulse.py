@@ -48,10 +48,6 @@ class CommandedPulse(PulsePoint):
             return self._lockouts.with_command(self._pulse_priority, ACTIVE)
         return self._lockouts
 
-    @property
-    def priorities(self) -> list[Value | None]:
-        return list(self.priority_array.slots)
-
     async def set_relinquish_default(self, value: Value, *, source: str, arrived: float | None = None) -> None:
         if value != INACTIVE:
             raise DoesNotFit("a point with a pulse rests at inactive")

@@ -75,7 +75,7 @@ def _command(subject: Any, write: Write) -> ValueWrite:
     releases = write.value == tags.NULL
     if write.priority == MINIMUM_ON_OFF:
         # An older release took commands at this priority. One that is still stored can be released.
-        is_stored = point.priorities[MINIMUM_ON_OFF - 1] is not None
+        is_stored = point.priority_array.at(MINIMUM_ON_OFF) is not None
         if not (releases and is_stored):
             raise Error("property", "write-access-denied")
     if releases:
@@ -89,7 +89,8 @@ def _commandable(subject: Any) -> CommandablePoint | CommandedPulse:
 
 
 def _priority_array(subject: Any) -> list[bytes]:
-    return [tags.NULL if slot is None else subject.codec.encode(slot) for slot in _commandable(subject).priorities]
+    slots = _commandable(subject).priority_array.slots
+    return [tags.NULL if slot is None else subject.codec.encode(slot) for slot in slots]
 
 
 def _relinquish_default(subject: Any) -> bytes:

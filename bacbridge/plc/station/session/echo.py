@@ -17,6 +17,7 @@ from enum import Enum, auto
 from bacbridge.errors import DeviceError
 from bacbridge.plc.line.in_flight import Outcome, ReplyUse
 from bacbridge.plc.scheduling.health import Event
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.plc.station.session.probes import Probes
 from bacbridge.plc.station.session.sender import Sender
 from bacbridge.protocols.exchange import Exchange
@@ -75,14 +76,14 @@ class EchoCheck:
 
     def _last_check_serves(self, check: Exchange) -> bool:
         line = self._line
-        in_a_run = _now() - line.echo_ruled_out_at < RUN_TIME
+        in_a_run = loop_time() - line.echo_ruled_out_at < RUN_TIME
         is_long = line.channel.wire_time(check) > LONG_CHECK
         too_slow_for_an_echo = self._seconds >= line.channel.wire_time(self._doubted)  # which takes half as long
         return in_a_run and is_long and too_slow_for_an_echo and line.echo is False
 
     async def _get_ready(self, check: Exchange) -> bool:
         """False if the check cannot be sent, as when the port has gone."""
-        station_ready_at = max(_now(), self._sender.health.ready_at)
+        station_ready_at = max(loop_time(), self._sender.health.ready_at)
         deadline = station_ready_at + self._line.channel.wire_time(check) + TIME_TO_START
         try:
             await self._sender.ready(check, deadline, miss=None)
@@ -127,7 +128,7 @@ class EchoCheck:
         return _Finding.CONFIRMED if self._doubted.request in heard else _Finding.ONLY_AN_ECHO
 
     def _note_no_echo(self) -> None:
-        self._line.echo_ruled_out_at = _now()
+        self._line.echo_ruled_out_at = loop_time()
 
     async def _send(self, check: Exchange) -> Outcome | None:
         """None if the connection was lost."""
@@ -140,7 +141,3 @@ class EchoCheck:
         else:  # no fault of the write's, but the station may have restarted since
             self._sender.missed(check, outcome, Event.MISSED)
         return outcome
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -4,11 +4,10 @@ Since the value is thrown away, a probe may be sent at any time, even if a late 
 that it draws settles something. line/unanswered.py has the theory.
 """
 
-import asyncio
-
 from bacbridge.plc import failures
 from bacbridge.plc.line.in_flight import ReplyUse
 from bacbridge.plc.scheduling.health import Event
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.plc.station.session.probes import Probes
 from bacbridge.plc.station.session.sender import Sender
 from bacbridge.protocols.exchange import Exchange, Reply
@@ -25,7 +24,7 @@ class Prober:
 
     async def probe(self, deadline: float | None = None, brief: bool = False) -> None:
         """Ask whether the station is there, and settle its late replies if that can be done. Raises if it is not."""
-        self._unanswered.clear_if_quiet(_now())
+        self._unanswered.clear_if_quiet(loop_time())
         if self._unanswered.replies:  # it is there
             await self._draw_reply(self._unanswered.best_probe(self._probes.candidates()), deadline, brief)
             return
@@ -42,7 +41,7 @@ class Prober:
 
     async def outnumber_late_replies(self, read: Exchange, deadline: float) -> None:
         """Repeat a read until its next reply can be to no earlier request. Raises if the station does not answer."""
-        began = _now()
+        began = loop_time()
         self._unanswered.clear_if_quiet(began)
         while self._unanswered.owes_alike(read, began):
             self._unanswered.forbid_repeats()
@@ -50,7 +49,7 @@ class Prober:
 
     def raise_if_ambiguous(self, exchange: Exchange) -> None:
         """Hold back a request whose reply could not be told from a late one. Probes then follow."""
-        if self._unanswered.confuses(exchange, _now()):
+        if self._unanswered.confuses(exchange, loop_time()):
             self._unanswered.forbid_repeats()
             self._health.note(Event.AMBIGUOUS)
             raise failures.Ambiguous(self._sender.plc)
@@ -64,13 +63,9 @@ class Prober:
         if match is None or (match.maybe_echo and sender.line.echo is not False):
             raise sender.missed(read, outcome, Event.MISSED)
         if match.maybe_echo:  # so the sender has not counted it, but this line has shown that it has no echo
-            self._unanswered.answered(read, False, outcome.seconds, _now())
+            self._unanswered.answered(read, False, outcome.seconds, loop_time())
         if match.reply.refusal is not None:
             sender.raise_if_unreachable(read, match.reply.refusal, Event.MISSED)
         settled = not self._unanswered or self._unanswered.only_a_repeat
         self._health.note(Event.ANSWERED if settled else Event.AMBIGUOUS)
         return match.reply
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -10,6 +10,7 @@ from bacbridge.plc.line.in_flight import Outcome, ReplyUse
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.line.receiver import STRAY_OCTETS, without_echo
 from bacbridge.plc.scheduling.health import Event, Health
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.protocols.base import Protocol
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.timing import frame_gap
@@ -47,7 +48,7 @@ class Sender:
 
     async def ready(self, exchange: Exchange, deadline: float | None, miss: Event | None = Event.MISSED) -> None:
         """Wait until both the station and the line are ready. Raises DeviceError if nothing should be sent."""
-        if (wait := self.health.ready_at - _now()) > 0:
+        if (wait := self.health.ready_at - loop_time()) > 0:
             if self.health.ready_at >= (deadline or math.inf):
                 raise failures.Unsent(f"{self.plc.name} was not ready in time")
             await asyncio.sleep(wait)
@@ -64,7 +65,7 @@ class Sender:
     def raise_if_hopeless(self, write: Exchange, deadline: float) -> None:
         """Keep back a write that cannot be confirmed in time. It would be made, and yet reported as failed."""
         delay = self._adaptive.least_delay
-        left = deadline - _now() - self.line.channel.wire_time(write)
+        left = deadline - loop_time() - self.line.channel.wire_time(write)
         if left < HOPELESS * delay:
             raise failures.too_slow(self.plc, write, delay, left)
 
@@ -82,7 +83,7 @@ class Sender:
 
         `use` applies to a read. A write is `awaited` unless it is the bridge's own.
         """
-        began = _now()
+        began = loop_time()
         lateness = self.unanswered.fresh_lateness
         wait = self._adaptive.wait(lateness, awaited_write=exchange.writes and awaited, brief=brief)
         if exchange.writes:
@@ -109,7 +110,7 @@ class Sender:
     def missed(self, exchange: Exchange, outcome: Outcome, miss: Event, key: str = "timeout") -> failures.Unheard:
         """Count a request that drew no valid reply, and return its error. `key` is the one that ended the wait."""
         heard = without_echo(outcome.heard, exchange.request)
-        lateness = self.unanswered.lateness(_now())
+        lateness = self.unanswered.lateness(loop_time())
         if lateness > self._timeout:
             cause = failures.late_reply_text(self.plc, lateness)
         elif len(heard) > STRAY_OCTETS or (heard and exchange.mismatch(heard)):
@@ -133,7 +134,7 @@ class Sender:
         self.health.note(miss)
 
     def _note_reply(self, exchange: Exchange, seconds: float, refused: bool) -> None:
-        now = _now()
+        now = loop_time()
         self.unanswered.answered(exchange, refused, seconds, now)
         self._adaptive.answered(seconds, self.line.channel.wire_time(exchange), refused)
         self.health.response_time = seconds
@@ -145,7 +146,7 @@ class Sender:
         if outcome.damaged and len(self.unanswered) == 1:  # the reply has come, so none is owed
             self.unanswered.clear()
         else:
-            self.health.rest_until(_now() + self.rest_after_timeout)
+            self.health.rest_until(loop_time() + self.rest_after_timeout)
             self._note_unanswered()
 
     def _note_unanswered(self) -> None:
@@ -159,7 +160,3 @@ class Sender:
     def _hint(self) -> str:
         """A further cure, while the station has never answered."""
         return self._protocol.silence_hint if self.health.response_time is None else ""
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

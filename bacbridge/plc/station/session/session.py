@@ -9,7 +9,6 @@ four steps, and its value reaches the driver only if it passes them all:
 4. A gateway's "no answer" counts as silence. Any other refusal is raised in the dialogue, which may get round it.
 """
 
-import asyncio
 import contextlib
 import math
 from typing import Any, TypeVar
@@ -19,6 +18,7 @@ from bacbridge.plc import failures
 from bacbridge.plc.line.in_flight import Outcome, ReplyUse
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.scheduling.health import Event, Health
+from bacbridge.plc.scheduling.timer import loop_time
 from bacbridge.plc.station.session.echo import EchoCheck
 from bacbridge.plc.station.session.prober import Prober
 from bacbridge.plc.station.session.probes import Probes
@@ -58,7 +58,7 @@ class Session:
     @property
     def delays_slave(self) -> bool:
         """Whether an MS/TP slave's write is waiting for this turn to end."""
-        return self.line.scheduler.preemption.delays_slave(_now())
+        return self.line.scheduler.preemption.delays_slave(loop_time())
 
     def retire(self) -> None:
         """Send nothing more, not even for requests that are already waiting."""
@@ -72,7 +72,7 @@ class Session:
 
     def rest(self, seconds: float) -> None:
         """Ask the station nothing for that long."""
-        self.health.rest_until(_now() + seconds)
+        self.health.rest_until(loop_time() + seconds)
 
     def silence_cost(self) -> float:
         """How long an unanswered probe holds the line."""
@@ -145,7 +145,7 @@ class Session:
             return None
         match = outcome.match
         if match is None or (match.maybe_echo and not await self._is_confirmation(exchange, outcome, purpose)):
-            out_of_time = exchange.writes and _now() >= (deadline or math.inf)
+            out_of_time = exchange.writes and loop_time() >= (deadline or math.inf)
             raise self._sender.missed(exchange, outcome, miss, "write_timeout" if out_of_time else "timeout")
         code = match.reply.refusal
         if code is not None:
@@ -184,7 +184,3 @@ class Session:
             self._sender.unanswered.confirmed(doubted, replies_since=0)
             return True
         return await EchoCheck(self._sender, self.probes, doubted, outcome.seconds).confirms()
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()
