@@ -102,6 +102,11 @@ async def refuse_unusable_ports(site: Site) -> None:
                 (await reserve([need])).close()
 
 
+def serial_ports(site: Site) -> list[str]:
+    """Every serial port that a site uses, as its file names them."""
+    return [need.name for need in _all_needs(site) if isinstance(need, SerialPort)]
+
+
 def link_needs(site: Site) -> Iterator[Need]:
     """The ports without which a site does not start."""
     if ip := site.bacnet_ip:

@@ -11,6 +11,7 @@ from bacbridge import __version__, systemd
 from bacbridge.bridge import RESTART_PAUSE, Bridge
 from bacbridge.cli.arguments import SiteFile
 from bacbridge.config.source import BadFile
+from bacbridge.control_socket.server import ControlServer
 from bacbridge.errors import PortError
 from bacbridge.reservations import refuse_unusable_ports
 from bacbridge.site.load import load_site
@@ -46,6 +47,7 @@ class _Service:
         self._site = site
         self._stop = asyncio.Event()
         self._reload = asyncio.Event()
+        self._control = ControlServer(site.path)
 
     async def serve(self) -> None:
         loop = asyncio.get_running_loop()
@@ -66,12 +68,13 @@ class _Service:
         finally:
             loop.remove_signal_handler(signal.SIGHUP)
             signal.signal(signal.SIGHUP, signal.SIG_IGN)  # or one that comes now would change the exit status
+            await self._control.close()
         watchdog.cancel()
         log.info("stopped")
 
     async def _serve_once(self, reread: Site | None) -> Site:
         """Run until told to stop, or until the bridge has to be built anew. Returns the site that it had then."""
-        async with Bridge(self._site) as bridge:
+        async with Bridge(self._site) as bridge, self._control.serving(bridge):
             if reread and reread != self._site:
                 await self._change(bridge, reread)
             device = self._site.device
@@ -98,6 +101,7 @@ class _Service:
         log.info("reloaded %s: %s", site.path, _points(site))
 
     async def _reread(self) -> Site | None:
+        await self._control.listen()
         try:
             return await asyncio.to_thread(_load_again, self._site)
         except BadFile as bad:
