@@ -7,6 +7,7 @@ from bacbridge import __version__, logs
 from bacbridge.datalink.mstp.link import Link
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.station.station import Station
+from bacbridge.status.problems.survey import faults
 from bacbridge.status.view import Json, View
 
 # What a site shows under "network" for the links and roles that it lacks.
@@ -22,14 +23,7 @@ _WITHOUT_LINKS: Json = {
 
 
 def problems(view: View) -> list[str]:
-    """What keeps the bridge from doing its job. A PLC that has not been asked anything yet is no problem."""
-    found = []
-    if view.link and not (status := view.link.status()).up:
-        found.append(f"The bridge is not on the MS/TP trunk: {status.state}.")
-    if problem := view.state_problem:
-        found.append(f"{problem[0].upper()}{problem[1:]}.")
-    silent = (name for name, station in view.stations.items() if station.health.state == "silent")
-    return found + [f"{name} is not answering." for name in silent]
+    return [fault.text for fault in faults(view)]
 
 
 def report(view: View) -> Json:
@@ -40,6 +34,7 @@ def report(view: View) -> Json:
         "version": __version__,
         "device": site.device.model_dump(include={"instance", "name", "description", "location"}),
         "problems": problems(view),
+        "problem_details": [fault.as_json() for fault in faults(view)],
         "subscriptions": view.subscription_count,
         "bacnet_ip": site.bacnet_ip.address if site.bacnet_ip else None,
         "network": _WITHOUT_LINKS | view.network_status,
