@@ -44,6 +44,20 @@ class Location:
         return sum(span.size for span in self.spans)
 
     @property
+    def wire_address(self) -> str:
+        """Where each span starts, in the protocol's own numbers from 0: "hr:0". It is empty for `@online`."""
+        return ", ".join(f"{span.space}:{span.start}" for span in self.spans)
+
+    @property
+    def wire_address_with_bits(self) -> str:
+        """The wire address, and which bits of that word it takes, if not all: "hr:6.1" or "hr:8.1-3"."""
+        if self.bit is None:
+            return self.wire_address
+        if self.width == 1:
+            return f"{self.wire_address}.{self.bit}"
+        return f"{self.wire_address}.{self.bit}-{self.bit + self.width - 1}"
+
+    @property
     def mask(self) -> int:
         """Its bits of the first word."""
         return 0xFFFF if self.bit is None else (1 << self.width) - 1 << self.bit

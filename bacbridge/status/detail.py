@@ -25,7 +25,7 @@ def detail(point: Point, better: Order | None, recent: Sequence[tuple[float, Val
     return row(point, better) | {
         "object_type": spec.object_type.title,
         "typed_address": spec.typed_address or spec.location.text,
-        "wire_address": ", ".join(f"{span.space}:{span.start}" for span in spec.location.spans) or None,
+        "wire_address": spec.location.wire_address or None,
         "write_address": spec.write_location.text if spec.write_location != spec.location else None,
         "poll": None if spec.write_only else spec.poll,
         "type": "bit" if spec.location.binary else spec.type,

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bacbridge.memory.addresses import BadAddress
-from bacbridge.memory.location import ONLINE, Span
+from bacbridge.memory.location import ONLINE, Location, Span
 from bacbridge.memory.profile import shipped, shipped_profile
 from tests.support.sites import plc_of
 
@@ -182,3 +182,17 @@ def test_references_reach_a_profile_s_modbus_numbers_on_its_other_protocol():
 
 def test_the_first_span_is_the_first_area_s_or_else_the_protocol_s():
     assert [memory(name).first_span() for name in ("delta-dvp", "modbus")] == [Span("hr", 0x1000, 1), Span("hr", 0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("location", "words", "with_bits"),
+    [
+        (Location("power", (Span("ir", 52, 2),)), "ir:52", "ir:52"),
+        (Location("40007.0", (Span("hr", 6, 1),), bit=0), "hr:6", "hr:6.0"),
+        (Location("40009.1-3", (Span("hr", 8, 1),), bit=1, width=3), "hr:8", "hr:8.1-3"),
+        (Location("D4095", (Span("hr", 8191, 1), Span("hr", 36864, 1))), "hr:8191, hr:36864", "hr:8191, hr:36864"),
+        (ONLINE, "", ""),
+    ],
+)
+def test_wire_addresses(location, words, with_bits):
+    assert (location.wire_address, location.wire_address_with_bits) == (words, with_bits)

@@ -86,6 +86,7 @@ class Health:
     requests: int = 0
     timeouts: int = 0
     refusals: int = 0
+    line_failures: int = 0  # requests that failed because the connection or the port did, or the line was never quiet
 
     def note(self, event: Event) -> None:
         before = self.phase
@@ -108,6 +109,11 @@ class Health:
     def rest_until(self, when: float) -> None:
         """Ask the station nothing before then."""
         self.ready_at = max(self.ready_at, when)
+
+    @property
+    def errors(self) -> int:
+        """How many of its requests have failed, in any way."""
+        return self.timeouts + self.refusals + self.line_failures
 
     @property
     def tolerated_misses(self) -> int:
