@@ -23,6 +23,8 @@ from bacbridge.bacnet.objects.properties import (
 )
 from bacbridge.bacnet.objects.settings import link_properties, logged
 from bacbridge.datalink.registry import longest_apdu
+from bacbridge.site.device import DeviceTable
+from bacbridge.site.plcs.spec import PlcSpec
 
 DEVICE = 8  # the object type
 
@@ -64,7 +66,8 @@ class Device(Object):
         self.i_am = self._i_am()
         self._state = host.context.table.state
         self._virtual_instance = host.virtual_instance
-        self._site_texts = {"location": device.location, "description": "" if host.plc else device.description}
+        self._site_texts = _site_texts(device, host.plc)
+        self.model_name = _model_name(host.plc)
         for key in self._site_texts:
             self.text(key)  # which drops a stored text whose site value has changed
 
@@ -88,6 +91,20 @@ class Device(Object):
         return apdu.unconfirmed(apdu.I_AM, b"".join(values))
 
 
+def _site_texts(device: DeviceTable, plc: PlcSpec | None) -> dict[str, str]:
+    """Location and Description as the site gives them, for the bridge's own device or for a PLC's virtual one."""
+    if plc is None:
+        return {"location": device.location, "description": device.description}
+    location = device.location if plc.naming.location is None else plc.naming.location
+    return {"location": location, "description": plc.naming.description or ""}
+
+
+def _model_name(plc: PlcSpec | None) -> str:
+    if plc and plc.naming.model:
+        return plc.naming.model
+    return "bacbridge"
+
+
 def _claims(host: Host, initiates: bool) -> _Claims:
     return _Claims(
         initiates=initiates,
@@ -108,7 +125,7 @@ def _table(claims: _Claims) -> Table:
         constant("system-status", tags.enumerated(number(DeviceStatus, "operational"))),
         constant("vendor-name", tags.text("bacbridge")),
         constant("vendor-identifier", tags.unsigned(claims.vendor_id)),
-        constant("model-name", tags.text("bacbridge")),
+        Property("model-name", lambda device: tags.text(device.model_name)),
         constant("firmware-revision", tags.text(__version__)),
         constant("application-software-version", tags.text(__version__)),
         _writable_text("location"),

@@ -2,7 +2,7 @@
 
 import contextlib
 import difflib
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from bacbridge.memory.profile import Limits, Profile
 from bacbridge.protocols.description import Description
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.site.plcs.broadcast import BroadcastMemory, check_listeners, without_replies
+from bacbridge.site.plcs.naming import DEVICE_TEXTS, NAMING_KEYS, Naming
 from bacbridge.site.plcs.placing import memory_of, place_regions
 from bacbridge.site.plcs.profiles import Profiles, check_addresses
 from bacbridge.site.plcs.sharing import Lines
@@ -90,6 +91,7 @@ class _Reader:
         if table.encoding and "points" not in reported and (table.points or OWN_LIST).lower() == OWN_LIST:
             message = "encoding is the code page of a CSV point list, and points names none. Remove encoding."
             self._source.error((*place, "encoding"), message)
+        _check_naming(self._source, place, table, reported)
         return [] if "station" in reported else _each_station(self._source, place, table, plc)
 
     def _plc(self, place: Key, table: PlcTable, profile: Profile, kind: str, protocol: Description) -> PlcSpec:
@@ -113,7 +115,7 @@ class _Reader:
             profile_name=kind,
             profile=profile,
             profile_path=self._profiles.path(table.profile),
-            given=frozenset(given),
+            given=frozenset(given) - NAMING_KEYS,
             protocol=protocol.name,
             line=LineSpec(table.port, baud, format, table.echo, table.rs485, serial, table.connect_delay),
             station=rules.station,
@@ -134,6 +136,7 @@ class _Reader:
             encoding=table.encoding,
             instance_offset=table.instance_offset,
             instance_step=table.instance_step,
+            naming=Naming(table.point_names, table.description, table.location, table.model),
             rules=rules,
             options=options,
             memory=memory,
@@ -155,7 +158,7 @@ def _each_station(source: Source, place: Key, table: PlcTable, plc: PlcSpec) -> 
     protocol = PROTOCOLS[plc.protocol]
     special = special_station(table.station, protocol)
     if special is not None:
-        return [replace(plc, name=named(plc.name, special), station=special)]
+        return [_on_station(plc, special)]
     allowed = range(protocol.stations.start, min(protocol.stations.stop, plc.rules.last_station + 1))
     stations = ordinary_stations(plc.station if table.station is None else table.station, allowed)
     if stations is None:
@@ -163,7 +166,7 @@ def _each_station(source: Source, place: Key, table: PlcTable, plc: PlcSpec) -> 
         source.error((*place, "station"), message + special_choices(protocol))
         return []
     if not isinstance(table.station, str | list):
-        return [replace(plc, name=named(plc.name, stations[0]), station=stations[0])]
+        return [_on_station(plc, stations[0])]
     if not PLACEHOLDER.search(plc.name):
         source.error((*place, "name"), f'each station needs a name of its own. Write name = "{plc.name} {{station}}".')
         return []
@@ -171,10 +174,22 @@ def _each_station(source: Source, place: Key, table: PlcTable, plc: PlcSpec) -> 
     if first is not None and first + max(stations) > LAST_INSTANCE:
         message = f"station {max(stations)} would be device {first + max(stations)}, and the last is {LAST_INSTANCE}."
         source.error((*place, "device_instance"), f"{message} Lower device_instance.")
-    return [
-        replace(plc, name=named(plc.name, at), station=at, device_instance=None if first is None else first + at)
-        for at in stations
-    ]
+    return [replace(_on_station(plc, at), device_instance=None if first is None else first + at) for at in stations]
+
+
+def _on_station(plc: PlcSpec, station: int) -> PlcSpec:
+    return replace(plc, name=named(plc.name, station), station=station, naming=plc.naming.on_station(station))
+
+
+def _check_naming(source: Source, place: Key, table: PlcTable, reported: Collection[str]) -> None:
+    """Refuse a naming key that has nothing to name. `reported` are the keys that were written, and refused."""
+    if table.point_names is not None and table.points is None and "points" not in reported:
+        cause = "point_names names the objects of a point list, and there is none."
+        source.error((*place, "point_names"), f"{cause} Add points, or remove point_names.")
+    if table.device_instance is None and "device_instance" not in reported:
+        for key in table.model_fields_set & DEVICE_TEXTS.keys():
+            cause = f"{key} is the {DEVICE_TEXTS[key]} of a virtual device, and this PLC is not one."
+            source.error((*place, key), f"{cause} Add device_instance, or remove {key}.")
 
 
 def _check_settings(source: Source, place: Key, plc: PlcSpec, protocol: Description) -> None:

@@ -12,6 +12,7 @@ from bacbridge.memory.profile import Profile
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.protocols.station import LineSpec as LineSpec
 from bacbridge.protocols.station import StationSpec
+from bacbridge.site.plcs.naming import Naming, filled
 from bacbridge.site.plcs.table import BMS_TIMEOUT, WRITE_TIMEOUT, WhenOffline
 
 ANSWER_TIME = 0.3  # of a write's time: to get the token and answer the client
@@ -39,6 +40,7 @@ class PlcSpec(StationSpec):
     instance_offset: int = 0
     instance_step: int = 0
     profile_path: Path = Path()
+    naming: Naming = field(default=Naming(), compare=False)  # so that a reload that renames disturbs no station
     # On its line, so that an MS/TP slave's write still fits behind it. It follows from the points, and is no setting.
     longest_turn: float = field(default=math.inf, compare=False)
 
@@ -46,6 +48,17 @@ class PlcSpec(StationSpec):
     def home(self) -> str:
         """Where the device is. Part of the state file's format."""
         return f"{self.line.port} station {self.station}"
+
+    @property
+    def point_names(self) -> str:
+        """The pattern of its listed points' names."""
+        if self.naming.point_names is not None:
+            return self.naming.point_names
+        return "{plc} {name}" if self.device_instance is None else "{name}"
+
+    def point_name(self, listed: str) -> str:
+        """The Object_Name of the point that has this name in its list."""
+        return filled(self.point_names, self.name, self.station, listed)
 
     @property
     def orders(self) -> Orders:

@@ -4,11 +4,24 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, create_model
 
-from bacbridge.config.fields import Baud, Folded, LineFormat, MaxAge, Name, Period, PlcPort, Table, Timeout, WordOrder
+from bacbridge.config.fields import (
+    Baud,
+    Folded,
+    LineFormat,
+    MaxAge,
+    Name,
+    Period,
+    PlcPort,
+    Table,
+    Text,
+    Timeout,
+    WordOrder,
+)
 from bacbridge.config.orders import AnyWordOrder
 from bacbridge.files import check_encoding
 from bacbridge.memory.profile import Limits
 from bacbridge.protocols.registry import PROTOCOLS
+from bacbridge.site.plcs.naming import check_pattern
 from bacbridge.site.plcs.stations import Stations
 
 WRITE_TIMEOUT = 2.5
@@ -71,9 +84,15 @@ class PlcTable(AllOptions, Limits):
     device_instance: Instance | None = Field(
         None, description="Makes it a BACnet device of its own. With several stations, the station is added"
     )
+    description: Text | None = Field(None, description="Its virtual device's Description")
+    location: Text | None = Field(None, description="Its virtual device's Location; the bridge's if left out")
+    model: Name | None = Field(None, description='Its virtual device\'s Model_Name; "bacbridge" if left out')
     points: Name | None = Field(None, description='A point list, relative to this file, or "profile"')
     encoding: Annotated[Name, AfterValidator(check_encoding)] | None = Field(
         None, description='The code page of a CSV point list, such as "cp1252", "gbk" or "big5"'
+    )
+    point_names: Annotated[Name, AfterValidator(check_pattern)] | None = Field(
+        None, description='How listed points are named, from {plc}, {station} and {name}, such as "{plc}-{name}"'
     )
     instance_offset: Instance = Field(0, description="Added to the number of each listed object")
     instance_step: Instance = Field(0, description="Added to the number of each listed object, times the station")

@@ -12,14 +12,14 @@ from bacbridge.site.device import LAST_INSTANCE, DeviceTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.block import Mapped, points_of
 from bacbridge.site.points.causes import Causes
-from bacbridge.site.points.claims import Claims
+from bacbridge.site.points.claims import Claims, Clash
 from bacbridge.site.points.entry import Entry, entries_in
 from bacbridge.site.points.guesses import check_guesses
 from bacbridge.site.points.hazards import check_hazards, check_overlaps
 from bacbridge.site.points.keys import check_keys
 from bacbridge.site.points.lists import PointLists
 from bacbridge.site.points.spec import PointSpec
-from bacbridge.site.points.stations import numbering_mistakes, on_station, step_cure
+from bacbridge.site.points.stations import naming_mistakes, numbering_mistakes, on_station, step_cure
 from bacbridge.site.points.table import MAX_POINTS
 from bacbridge.values.objects import ObjectType
 
@@ -101,7 +101,8 @@ class _Reader:
             if not self._has_room((*place, "points"), len(listed)):
                 break
             points = on_station(listed, plc)
-            for key, message in (*numbering_mistakes(plc, points), *self._claim_listed(place, plc, points)):
+            found = *numbering_mistakes(plc, points), *naming_mistakes(plc, points)
+            for key, message in (*found, *self._claim_listed(place, plc, points)):
                 mistakes.setdefault((*place, key), message)
             self._placed += [((*place, "points"), point) for point in points]
         for place, message in mistakes.items():
@@ -159,7 +160,7 @@ class _Reader:
         for key, clash in claims.claim(owner, ((point.object, point.name) for point in points)).items():
             holder = clash.holder
             if key == "name":
-                yield "name", clash.message(self._source)
+                yield self._name_clash(owner, plc, clash)
             elif isinstance(holder, _Table) and holder.place == owner.place:
                 cure = step_cure(self._listed[plc.name], plc)
                 yield "instance_step", f'"{holder.plc}" and "{plc.name}" would both have {clash.what}. {cure}'
@@ -167,6 +168,16 @@ class _Reader:
                 yield "instance_offset", f'{clash.message(self._source)} Move "{plc.name}" with instance_offset.'
         for point in points:
             self._bound(owner.place, plc.device_instance, point.object_type, (point.instance,))
+
+    def _name_clash(self, owner: _Table, plc: PlcSpec, clash: Clash) -> tuple[str, str]:
+        """The key at fault, and the message, for a listed point whose name is taken."""
+        holder = clash.holder
+        if plc.naming.point_names is None:
+            return "name", clash.message(self._source)
+        cure = 'Change point_names so that they differ, as in "{plc} {name}".'
+        if isinstance(holder, _Table) and holder.place == owner.place:
+            return "point_names", f'"{holder.plc}" and "{plc.name}" would both have a point "{clash.what}". {cure}'
+        return "point_names", f"{clash.message(self._source)} {cure}"
 
     def _bound(self, place: Key, device: int | None, kind: ObjectType, numbers: Iterable[int]) -> None:
         if device is None and kind.bounded:

@@ -16,6 +16,7 @@ Override = Literal["restore", "keep", "after-a-miss"]
 class PointSpec(Conversion):
     instance: int
     name: str
+    listed_name: str | None = field(default=None, compare=False)  # in its PLC's point list, if it comes from one
     description: str
     plc: str
     device: int | None = None  # a virtual device's instance; None in the bridge's own device

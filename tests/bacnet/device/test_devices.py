@@ -8,6 +8,7 @@ from bacbridge.bacnet.transport import segments
 from tests.support.bacnet.device import ANY, AV1, AV2, US, decoded, oid, real, text, tight
 from tests.support.bacnet.virtual_devices import WRITE, Plant
 from tests.support.clock import now, on_fake_clock
+from tests.support.sites import plc_table, point_table, site_of
 
 
 def kinds(client):
@@ -167,3 +168,23 @@ async def test_a_write_of_half_a_minute_is_made_once_however_it_is_retried(tmp_p
         await asyncio.sleep(3)
     plant.own.link.late = False
     assert (plant.own.ask(WRITE, invoke=9), plant.meters[1].writes) == ("200f", [(9,)])
+
+
+@on_fake_clock
+async def test_a_virtual_device_shows_its_texts_and_keeps_a_written_one_until_its_key_changes(tmp_path):
+    plant = Plant(tmp_path).online()
+    client = plant.clients[2]
+
+    def reload(bridge_location, **keys):
+        device = f'[device]\ninstance = 1234\nvirtual_network = 7\nlocation = "{bridge_location}"\n'
+        table = plc_table(name="Meter {station}", station="1-2", device_instance=2000, **keys)
+        plant.devices.load(site_of(device, table, point_table("AV1", "D0", plc="Meter 2")))
+        return [client.read(ANY, number) for number in (28, 58, 70)]
+
+    assert reload("Cellar") == [text(""), text("Cellar"), text("bacbridge")]
+    keys = {"description": "Flat {station}", "location": "Riser", "model": "SDM630"}
+    assert reload("Cellar", **keys) == [text("Flat 2"), text("Riser"), text("SDM630")]
+    assert plant.own.read(US, 70) == text("bacbridge")
+    assert [await client.write(ANY, text("Written"), number) for number in (28, 58)] == ["200f"] * 2
+    assert reload("Attic", **keys | {"description": "Shop"}) == [text("Shop"), text("Written"), text("SDM630")]
+    assert reload("Attic", **keys | {"location": ""}) == [text("Flat 2"), text(""), text("SDM630")]

@@ -133,3 +133,11 @@ def test_the_epics_names_its_character_set_and_object_types_as_test_tools_do(nam
 def test_the_epics_says_what_the_bridge_is_on_the_network(tmp_path, text, roles):
     (tmp_path / "site.toml").write_text(text)
     assert section(to_epics(load_site(tmp_path / "site.toml")), "Special Functionality")[2:] == roles
+
+
+def test_a_virtual_device_s_texts_are_exported():
+    table = plc_table(name="M{station}", station="1-2", device_instance=100, description="=F{station}", model="SDM")
+    site = site_of(VIRTUAL[0] + 'location = "Riser"\n', table)
+    assert objects(to_ede(site, date(2026, 1, 1)))["DEV102"]["description"] == "'=F2"
+    lines = {line.strip() for line in to_epics(site, site.plcs[1]).splitlines()}
+    assert {'Product Name: "SDM"', 'model-name: "SDM"', 'description: "=F2" W', 'location: "Riser" W'} <= lines
