@@ -66,6 +66,10 @@ class StateFile:
         self._revisions: Section[Revision] = store.section("revisions", Revision, stored.merge_revisions)
 
     @property
+    def store(self) -> Store:
+        return self._store
+
+    @property
     def path(self) -> Path | None:
         return self._store.path
 

@@ -1,11 +1,13 @@
 """Where a site's state file is, and what it may not be."""
 
+import contextlib
+import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from bacbridge.config.source import Source
-from bacbridge.files import NotRegularFile, require_regular_file
+from bacbridge.config.source import MAX_BYTES, Source
+from bacbridge.files import NotRegularFile, read_file, require_regular_file
 from bacbridge.site.device import DeviceTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.store.disk import DRAFTS, LOCK
@@ -33,6 +35,15 @@ def check_state_file(source: Source, path: Path, device: DeviceTable, plcs: Iter
         beside = os.path.realpath(state_file) + ending
         if what := inputs.get(_identity(beside)):
             source.error(place, f"the state file needs the name {beside} too, which is {what}. {cure}")
+
+
+def input_digests(path: Path, plcs: Iterable[PlcSpec]) -> frozenset[str]:
+    """A digest of each file that a site is read from, by which an edit shows. `path` is the site file's."""
+    digests = set()
+    for file in {file for file, _ in _inputs(path, plcs)}:
+        with contextlib.suppress(OSError):
+            digests.add(hashlib.sha256(read_file(file, MAX_BYTES)).hexdigest())
+    return frozenset(digests)
 
 
 def _inputs(path: Path, plcs: Iterable[PlcSpec]) -> Iterator[tuple[Path, str]]:

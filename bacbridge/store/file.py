@@ -33,6 +33,11 @@ class GuardedFile:
         self._wants_lock = False
         self._mutex = threading.Lock()
 
+    @property
+    def is_known(self) -> bool:
+        """Whether it has ever been read or written."""
+        return self._digest is not None
+
     def lock(self) -> None:
         """Raises InUse. Where the folder is missing or read-only, the lock is taken as soon as it can be."""
         self._wants_lock = True
@@ -145,15 +150,9 @@ class GuardedFile:
             return None
 
     def _recover_draft(self) -> None:
-        """A save counts as done once its draft is synced and renamed, and a power cut can undo the rename."""
         for ending in DRAFTS:
             with contextlib.suppress(OSError, Damaged, FromLaterRelease):
-                draft = self.disk.stamp(ending)
-                file = self.disk.stamp()
-                if draft and (file is None or draft.modified >= file.modified):
-                    decode(self.disk.read(ending))
-                    if file:
-                        decode(self.disk.read())  # or it is not ours to replace
+                if _supersedes(self.disk, ending, ""):
                     self.disk.place(ending)
             self.disk.discard(ending)
 
@@ -177,6 +176,33 @@ class GuardedFile:
             yield
         except OSError as error:
             raise NotStored(f"the state file {self.disk.path} cannot be {verb}: {error.strerror}") from None
+
+
+def read_untouched(disk: Disk) -> Document | None:
+    """What the next start would load, or None if there is no file. Raises OSError, Damaged or FromLaterRelease."""
+    latest = ""
+    for ending in DRAFTS:
+        with contextlib.suppress(OSError, Damaged, FromLaterRelease):
+            if _supersedes(disk, ending, latest):
+                latest = ending
+    if disk.stamp(latest) is None:
+        return None
+    return decode(disk.read(latest))
+
+
+def _supersedes(disk: Disk, ending: str, present: str) -> bool:
+    """Whether a draft is a later save than the file with the `present` ending. Raises if either is unsound.
+
+    A save counts as done once its draft is synced and renamed, and a power cut can undo the rename.
+    """
+    draft = disk.stamp(ending)
+    file = disk.stamp(present)
+    if draft is None or (file and draft.modified < file.modified):
+        return False
+    decode(disk.read(ending))
+    if file:
+        decode(disk.read(present))  # or it is not ours to replace
+    return True
 
 
 def _digest(octets: bytes) -> bytes:

@@ -35,6 +35,7 @@ class Store:
         self._sections: dict[str, Section[Any]] = {}
         self._unowned: Document = {}  # sections that nobody has asked for, which are saved as they were
         self._has_unread_file = False
+        self._failed_to_load = False
         self._saver = self._saver_for(GuardedFile(disk)) if disk else None
 
     @property
@@ -50,6 +51,17 @@ class Store:
     def problem(self) -> str | None:
         """Why nothing can be saved at present."""
         return self._saver.problem if self._saver else None
+
+    @property
+    def is_whole(self) -> bool:
+        """False while the file may hold entries that are not in memory. `problem` then says why."""
+        if self._saver is None or self._saver.file.is_known:
+            return not self._has_unread_file
+        return not (self._has_unread_file or self._failed_to_load)
+
+    def snapshot(self) -> Document:
+        """All that is stored at this moment, saved or not. Later changes do not reach it."""
+        return {name: section.snapshot() for name, section in self._sections.items()} | self._unowned
 
     def section(self, name: str, kind: Any, merge: Callable[[T, T], T] = keep_ours) -> Section[T]:
         """Each owner asks once, before or after the file is read."""
@@ -72,6 +84,7 @@ class Store:
         try:
             self.read()
         except NotStored as error:
+            self._failed_to_load = True
             self._saver.fail(error)
         self._start(self._saver)
 
@@ -141,7 +154,7 @@ class Store:
             await saver.save()
 
     def _saver_for(self, file: GuardedFile) -> Saver:
-        return Saver(file, self._snapshot, self._found_unread)
+        return Saver(file, self.snapshot, self._found_unread)
 
     def _start(self, saver: Saver) -> None:
         """A first save shows at once whether the file can be written."""
@@ -156,9 +169,6 @@ class Store:
         for name, section in self._sections.items():
             section.load(document.pop(name, {}))
         self._unowned |= document
-
-    def _snapshot(self) -> Document:
-        return {name: section.snapshot() for name, section in self._sections.items()} | self._unowned
 
     def _changed(self) -> None:
         if self._saver:
