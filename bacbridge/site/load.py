@@ -20,7 +20,7 @@ from bacbridge.site.points.read import read_points
 from bacbridge.site.points.table import MapTable
 from bacbridge.site.slave import shortened, writable_by_slave
 from bacbridge.site.spec import Site
-from bacbridge.site.state_file import check_state_file, state_file_of
+from bacbridge.site.state_file import check_state_file, input_digests, state_file_of
 
 VERSION = 1
 
@@ -91,6 +91,7 @@ def load_site(path: Path) -> Site:
         warnings=tuple(sorted(source.warnings, key=lambda one: (one.file != source.name, one.file, one.line))),
         jobs=job_specs,
         encodings=lists.encodings,
+        digests=input_digests(path, plcs.values()),
     )
 
 

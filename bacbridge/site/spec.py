@@ -27,3 +27,4 @@ class Site:
     warnings: tuple[Problem, ...]
     jobs: "JobsSpec | None" = None
     encodings: dict[str, str] = field(default_factory=dict)  # that each PLC's CSV list was read in, by the PLC's name
+    digests: frozenset[str] = field(default=frozenset(), compare=False)  # of its files, as they were when read
