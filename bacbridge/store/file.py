@@ -10,6 +10,7 @@ from typing import Self
 from bacbridge.errors import NotStored, PortError
 from bacbridge.store.disk import DRAFTS, Disk, Stamp
 from bacbridge.store.document import Damaged, Document, FromLaterRelease, decode, encode
+from bacbridge.store.problem import FileProblem
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +19,7 @@ class InUse(PortError):
     """Another bridge holds the state file."""
 
 
-class Unread(NotStored):
+class Unread(FileProblem):
     """A sound file has appeared in the state file's place, and has to be loaded before anything is saved."""
 
 
@@ -114,7 +115,9 @@ class GuardedFile:
             if self._wants_lock:
                 self.disk.lock()
         except BlockingIOError:
-            raise NotStored(f"the state file {self.disk.path} is in use by another bridge") from None
+            cause = "Two sites that are running name the same file."
+            cure = "Stop the other bridge, or give each site its own `state_file`."
+            raise FileProblem(self.disk.path, "is in use by another bridge", cause, cure) from None
         except OSError:
             self._look()  # a read-only disk still has something to give
             with self._failing_as("written"):
@@ -134,7 +137,9 @@ class GuardedFile:
             return True
         if self._decode(octets) is None:
             return False
-        raise Unread(f"the state file {self.disk.path} has not been loaded yet")
+        cause = "It appeared after the start, as when its folder is mounted late."
+        cure = "Wait a few seconds: the bridge restarts to load it."
+        raise Unread(self.disk.path, "has not been loaded yet", cause, cure)
 
     def _decode(self, octets: bytes) -> Document | None:
         """None if the file was damaged, and has been set aside."""
@@ -142,7 +147,9 @@ class GuardedFile:
         try:
             return decode(octets)
         except FromLaterRelease:
-            raise NotStored(f"the state file {path} is from a later release. Upgrade, or move it away") from None
+            cause = "This release does not know the file's format, and so leaves the file alone."
+            cure = "Install the release that wrote it. Or move it away, to start with nothing stored."
+            raise FileProblem(path, "is from a later release. Upgrade, or move it away", cause, cure) from None
         except Damaged as damage:
             with self._failing_as(f"set aside, although it is damaged ({damage})"):
                 aside = self.disk.set_aside()
@@ -175,7 +182,9 @@ class GuardedFile:
         try:
             yield
         except OSError as error:
-            raise NotStored(f"the state file {self.disk.path} cannot be {verb}: {error.strerror}") from None
+            cause = f"The operating system reports: {error.strerror}."
+            cure = "Check that its folder exists, that the bridge's user may use it, and that the disk has room."
+            raise FileProblem(self.disk.path, f"cannot be {verb}: {error.strerror}", cause, cure) from None
 
 
 def read_untouched(disk: Disk) -> Document | None:

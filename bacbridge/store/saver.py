@@ -14,6 +14,7 @@ from bacbridge.errors import NotStored
 from bacbridge.store.disk import DRAFTS
 from bacbridge.store.document import Document
 from bacbridge.store.file import GuardedFile, Unread
+from bacbridge.store.problem import FileProblem
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,8 @@ class Saver:
     def __init__(self, file: GuardedFile, snapshot: Callable[[], Document], found_unread: Callable[[], None]) -> None:
         self.file = file
         self.unsaved = False  # set it after each change
-        self._failure: str | None = None  # why the last attempt failed
-        self._stall: str | None = None  # while a save takes longer than anybody waits
+        self._failure: FileProblem | None = None  # why the last attempt failed
+        self._stall: FileProblem | None = None  # while a save takes longer than anybody waits
         self._snapshot = snapshot
         self._found_unread = found_unread
         self._free_drafts: asyncio.LifoQueue[str] = asyncio.LifoQueue()
@@ -56,6 +57,11 @@ class Saver:
 
     @property
     def problem(self) -> str | None:
+        """`file_problem` in words."""
+        return str(self.file_problem) if self.file_problem else None
+
+    @property
+    def file_problem(self) -> FileProblem | None:
         """Why the file is not up to date. A disk that hangs refuses nothing, but it is a problem too."""
         return self._failure or self._stall
 
@@ -82,7 +88,7 @@ class Saver:
         if self._failure:
             await self.save(BRIEF_WAIT)
             if self._failure:
-                raise NotStored(self._failure)
+                raise NotStored(str(self._failure))
         elif not _is_running(self._next or self._latest):
             if self._trial is None or self._trial.done():
                 self._trial = self._start(self._try_room())
@@ -100,11 +106,11 @@ class Saver:
             task.cancel()  # so that it cannot be renamed over the next bridge's file
         await asyncio.wait([asyncio.create_task(on_thread(self.file.unlock))], timeout=SAVE_TIME)
 
-    def fail(self, error: NotStored) -> str:
+    def fail(self, error: FileProblem) -> str:
         """Note that the file is not up to date, and why."""
         problem = str(error)
-        is_news = problem != self._failure
-        self._failure = problem
+        is_news = problem != str(self._failure)
+        self._failure = error.with_traceback(None)
         self.unsaved = True
         if is_news and isinstance(error, Unread):
             self._found_unread()
@@ -133,7 +139,7 @@ class Saver:
                 if earlier:
                     await asyncio.wait([earlier])
             await on_thread(self.file.place, ending, octets)
-        except NotStored as error:
+        except FileProblem as error:
             return self.fail(error)
         finally:
             overdue.cancel()
@@ -143,7 +149,9 @@ class Saver:
 
     def _stalled(self) -> None:
         if self._stall is None:
-            self._stall = f"the state file {self.file.disk.path} takes over {SAVE_TIME:g} s to save"
+            cause = "Its disk is overloaded or failing, or is a network share that does not answer."
+            cure = "Check the disk, or put `state_file` on another."
+            self._stall = FileProblem(self.file.disk.path, f"takes over {SAVE_TIME:g} s to save", cause, cure)
             log.warning("%s. A crash now would lose the latest commands.", self._stall)
 
     def _saved(self) -> None:
@@ -164,7 +172,7 @@ class Saver:
         ending = await self._free_drafts.get()
         try:
             await on_thread(self.file.try_room, ending)
-        except NotStored as error:
+        except FileProblem as error:
             return self.fail(error)
         finally:
             self._free_drafts.put_nowait(ending)
@@ -180,7 +188,7 @@ class Saver:
     async def _look(self) -> None:
         try:
             is_there = await on_thread(self.file.check)
-        except NotStored as error:
+        except FileProblem as error:
             self.fail(error)
             return
         if not is_there:

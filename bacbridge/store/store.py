@@ -15,6 +15,7 @@ from bacbridge.errors import NotStored
 from bacbridge.store.disk import Disk
 from bacbridge.store.document import Document
 from bacbridge.store.file import GuardedFile
+from bacbridge.store.problem import FileProblem
 from bacbridge.store.saver import SAVE_TIME, Saver, on_thread
 from bacbridge.store.section import Section, keep_ours
 
@@ -53,6 +54,11 @@ class Store:
         return self._saver.problem if self._saver else None
 
     @property
+    def file_problem(self) -> FileProblem | None:
+        """The same, with its cause and cure."""
+        return self._saver.file_problem if self._saver else None
+
+    @property
     def is_whole(self) -> bool:
         """False while the file may hold entries that are not in memory. `problem` then says why."""
         if self._saver is None or self._saver.file.is_known:
@@ -83,7 +89,7 @@ class Store:
         self._saver.file.lock()
         try:
             self.read()
-        except NotStored as error:
+        except FileProblem as error:
             self._failed_to_load = True
             self._saver.fail(error)
         self._start(self._saver)
