@@ -23,6 +23,10 @@ class Offline(NoReply):
     """A value is not known, because its whole device has stopped answering."""
 
 
+class Stale(NoReply):
+    """A value was last read too long ago to be trusted."""
+
+
 class Unverified(NoReply):
     """A device has answered a write oddly, and cannot be asked what it holds. Sending it again would tell no more."""
 

@@ -22,7 +22,7 @@ from contextlib import ExitStack
 from time import monotonic
 from typing import NamedTuple, Self
 
-from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Offline, Refused, is_silence
+from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Offline, Refused, Stale, is_silence
 from bacbridge.memory.location import Reading, Shown
 from bacbridge.points.plan import Plan
 from bacbridge.points.plc import Plc
@@ -120,6 +120,11 @@ class Point:
         if isinstance(self._latest, Encoded):
             return self._latest.words
         return None
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether it is in fault only because its last reading is too old."""
+        return isinstance(self._latest, Stale) and not self.out_of_service
 
     @property
     def priority_array(self) -> PriorityArray | None:

@@ -1,4 +1,4 @@
-"""Which points look as if their word order were wrong. Nothing is worked out while nobody asks."""
+"""Which points look misread, through a wrong word order or type. Nothing is worked out while nobody asks."""
 
 import math
 import time
@@ -9,60 +9,91 @@ from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
 from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
-from bacbridge.values.misorder import Order, better_order, can_be_misordered, is_ordinary, raw_number
+from bacbridge.values import misorder
+from bacbridge.values.misorder import Order
 
 LOOK_EVERY = 5.0
 HELD = 120.0  # a misread float passes through believable values too, and its hint should not flicker
 
 
-class _Hint(NamedTuple):
-    order: Order
+class Hint(NamedTuple):
+    """A guess at why a value is absurd."""
+
+    order: Order | None  # the one to try. None if it is the type that looks wrong
     until: float
 
 
 class Hints:
+    """The hint of each point that has one."""
+
     def __init__(self, view: View, throttle: Throttle) -> None:
-        self._view, self._throttle = view, throttle
-        self._site, self._next_look = view.site, -math.inf
-        self._found: dict[Point, _Hint] = {}
+        self._view = view
+        self._throttle = throttle
+        self._site = view.site
+        self._next_look = -math.inf
+        self._found: dict[Point, Hint] = {}
         self._earlier: dict[Point, tuple[int, ...]] = {}
 
-    def count(self) -> Counter[str]:
-        """By PLC."""
-        return Counter(point.spec.plc for point in self._found)
+    def of(self, point: Point) -> Hint | None:
+        return self._found.get(point)
 
-    def of(self, point: Point) -> Order | None:
-        return hint.order if (hint := self._found.get(point)) else None
+    def is_misordered(self, point: Point) -> bool:
+        return point in self._found and self._found[point].order is not None
+
+    def count(self) -> Counter[str]:
+        """How many points of each PLC have a hint of word order."""
+        return Counter(point.spec.plc for point, hint in self._found.items() if hint.order)
+
+    def count_all(self) -> Counter[str]:
+        """How many points of each PLC have any hint."""
+        return Counter(point.spec.plc for point in self._found)
 
     async def refresh(self) -> None:
         if self._site is not self._view.site:
-            self._site, self._next_look, self._found, self._earlier = self._view.site, -math.inf, {}, {}
+            self._forget()
         if (now := time.monotonic()) < self._next_look:
             return
         self._next_look = now + LOOK_EVERY
         slices = self._throttle.slices(list(self._view.table), 1000)
         doubtful = [point async for some in slices for point in some if self._needs_a_look(point)]
-        async for some in self._throttle.slices(doubtful, 50):
+        async for some in self._throttle.slices(doubtful, 30):
             for point in some:
-                self._look(point, now)
+                held = self._found.pop(point, None)
+                if hint := self._look(point, held, now):
+                    self._found[point] = hint
+
+    def _forget(self) -> None:
+        self._site = self._view.site
+        self._next_look = -math.inf
+        self._found = {}
+        self._earlier = {}
 
     def _needs_a_look(self, point: Point) -> bool:
         """Most points are floats that read well, and need no decoding."""
-        spec, value = point.spec, point.value
-        if spec.type == "float32" and point.quality is Quality.GOOD and not spec.offset and point not in self._found:
-            return not isinstance(value, str) and value != 0 and not is_ordinary(value / (spec.scale or 1))
-        return can_be_misordered(spec)
+        spec = point.spec
+        is_plain_float = spec.type == "float32" and not spec.offset and point.quality is Quality.GOOD
+        if not is_plain_float or point in self._found or isinstance(point.value, str):
+            return misorder.can_be_misordered(spec)
+        raw = point.value / (spec.scale or 1)
+        return not (misorder.is_beyond_doubt(point.value) and misorder.is_beyond_doubt(raw))
 
-    def _look(self, point: Point, now: float) -> None:
-        spec, words, held = point.spec, point.words, self._found.pop(point, None)
+    def _look(self, point: Point, held: Hint | None, now: float) -> Hint | None:
+        spec = point.spec
+        words = point.words
         if not words or point.closed or spec.write_only or point.quality is Quality.NO_READING:
-            return
-        order = better_order(spec, words, spec.units, self._earlier.get(point))
+            return None
+        order = misorder.better_order(spec, words, spec.units, self._earlier.get(point))
         if spec.data_type.holds is int:
             self._earlier[point] = words
-        elif held and (other := raw_number(spec, words, held.order)):
-            order, held = (order and held.order, held) if is_ordinary(other) else (order, None)
+        elif held and held.order and (other := misorder.raw_number(spec, words, held.order)):
+            if not misorder.is_ordinary(other):
+                held = None  # that order has turned out to be no better
+            elif order:
+                order = held.order
         if order:
-            self._found[point] = _Hint(order, now + HELD)
-        elif held and now < held.until:
-            self._found[point] = held
+            return Hint(order, now + HELD)
+        if held and now < held.until:
+            return held
+        if misorder.looks_like_integers(spec, words):
+            return Hint(None, until=now)
+        return None

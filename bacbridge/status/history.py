@@ -3,10 +3,10 @@
 import asyncio
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
 
+from bacbridge.datalink.mstp.link import Link
 from bacbridge.datalink.mstp.receiver import BAD_DATA, BAD_HEADER, CUT_SHORT
-from bacbridge.status.report import problems
+from bacbridge.status.problems.survey import faults
 from bacbridge.status.view import Json, View
 
 INTERVAL = 10
@@ -19,33 +19,50 @@ _TRUNK_ERRORS = {
 
 
 class History:
-    """Each of `samples` counts the errors since the one before."""
+    """An hour of samples. Each counts the errors since the one before, and is healthy if there was no fault meanwhile.
+
+    It looks at the bridge every second, so that it sees a fault that begins and ends between two samples.
+    """
 
     def __init__(self, view: View) -> None:
         self._view = view
         self.samples: deque[Json] = deque(maxlen=KEPT_SAMPLES)
-        self._totals = dict(self._read_totals())
+        # The totals at the last sample. They are by link or station, since one that is replaced starts from zero.
+        self._link_totals = {link: _link_errors(link) for link in self._links()}
+        self._station_totals = {station: station.health.errors for station in view.stations.values()}
 
     async def keep(self) -> None:
         while True:
-            await asyncio.sleep(INTERVAL)
-            self._sample()
+            healthy = True
+            for _ in range(INTERVAL):
+                await asyncio.sleep(1)
+                healthy = healthy and not faults(self._view)
+            self._sample(healthy)
 
-    def _sample(self) -> None:
-        before, self._totals = self._totals, dict(self._read_totals())
-        errors = Counter(dict.fromkeys((*_TRUNK_ERRORS, "plc_errors"), 0))
-        for (source, kind), total in self._totals.items():
-            errors[kind] += total - before.get((source, kind), 0)
+    def _sample(self, healthy: bool) -> None:
         link = self._view.link
         loop_time = link.status().loop_time if link else None
-        self.samples.append(
-            {"time": time.time(), "healthy": not problems(self._view), "loop_time": loop_time, **errors}
-        )
+        errors = self._new_link_errors() | {"plc_errors": self._new_station_errors()}
+        self.samples.append({"time": time.time(), "healthy": healthy, "loop_time": loop_time, **errors})
 
-    def _read_totals(self) -> Iterator[tuple[tuple[object, str], int]]:
-        """By link or station, since one that a reload has replaced counts from zero again."""
-        if link := self._view.link:
-            for kind, names in _TRUNK_ERRORS.items():
-                yield (link, kind), sum(link.status().counters[name] for name in names)
-        for station in self._view.stations.values():
-            yield (station, "plc_errors"), station.health.timeouts + station.health.refusals
+    def _links(self) -> list[Link]:
+        return [self._view.link] if self._view.link else []
+
+    def _new_link_errors(self) -> dict[str, int]:
+        before = self._link_totals
+        self._link_totals = {link: _link_errors(link) for link in self._links()}
+        new = Counter[str]()
+        for link in {*before, *self._link_totals}:
+            new += _link_errors(link) - before.get(link, Counter())
+        return {kind: new[kind] for kind in _TRUNK_ERRORS}
+
+    def _new_station_errors(self) -> int:
+        """With the last errors of any station that a reload has taken away."""
+        before = self._station_totals
+        self._station_totals = {station: station.health.errors for station in self._view.stations.values()}
+        return sum(station.health.errors - before.get(station, 0) for station in {*before, *self._station_totals})
+
+
+def _link_errors(link: Link) -> Counter[str]:
+    counters = link.status().counters
+    return Counter({kind: sum(counters[name] for name in names) for kind, names in _TRUNK_ERRORS.items()})

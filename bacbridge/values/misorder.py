@@ -1,6 +1,6 @@
-"""Tells when a number looks as if its words were read in the wrong order.
+"""Tells when a number looks as if its words were read in the wrong order, or as the wrong type.
 
-It speaks only where the number is absurd as read and ordinary in another order, since a false alarm costs trust.
+It speaks only where the number is absurd as read and ordinary otherwise, since a false alarm costs trust.
 """
 
 import math
@@ -13,6 +13,9 @@ from bacbridge.values.conversion import Conversion
 
 _OTHER = {"high-first": "low-first", "low-first": "high-first"}
 _RATIO = 1000  # an integer must shrink this much in the other order
+_ABSURDLY_SMALL = 1e-10
+_ABSURDLY_LARGE = 1e14
+_SMALL_INTEGER = 0x1000
 
 # More than any plant measures. Totals and times can be of any size, so they are not here.
 _MOST_BY_UNIT = {
@@ -32,6 +35,11 @@ class Order(NamedTuple):
 def is_ordinary(number: float) -> bool:
     """Whether a float is of a size that plant measures."""
     return 1e-3 <= abs(number) < 1e9
+
+
+def is_beyond_doubt(number: float) -> bool:
+    """Whether a float is of a size that draws no hint in any units."""
+    return number == 0 or 1e-6 <= abs(number) <= 1e4
 
 
 def can_be_misordered(point: Conversion) -> bool:
@@ -57,14 +65,10 @@ def better_order(
     """The order that the device seems to use, if it is not the point's. `earlier` are its words a little while ago."""
     if not can_be_misordered(point):
         return None
-    raw, own = raw_number(point, words), Order(point.word_order, point.byte_order)
-    swapped = Order(_OTHER[own.word_order], own.byte_order)
     if point.data_type.holds is float:
-        if raw == 0 or 1e-10 < abs(raw) < 1e14 or _is_round(raw):
-            return None
-        # The usual NaN, with its octets swapped, is -3.98.
-        rare = [Order(order.word_order, _OTHER[own.byte_order]) for order in (swapped, own) if math.isfinite(raw)]
-        return next((order for order in (swapped, *rare) if is_ordinary(raw_number(point, words, order))), None)
+        return _better_float_order(point, words, units)
+    raw = raw_number(point, words)
+    swapped = Order(_OTHER[point.word_order], point.byte_order)
     if not abs(raw) >= 0x10000 or _is_code(int(raw)):
         return None
     other = raw_number(point, words, swapped)
@@ -80,9 +84,59 @@ def better_order(
     return None
 
 
-def _is_round(number: float) -> bool:
-    """Such as 1e30: somebody's code for no reading."""
-    short = float(f"{number:.2g}")
+def looks_like_integers(point: Conversion, words: Sequence[int]) -> bool:
+    """Whether a float seems to be made of integers, as when a point's type is forgotten. Try `better_order` first."""
+    if point.data_type.holds is not float:
+        return False
+    raw = raw_number(point, words)
+    if raw == 0 or not math.isfinite(raw) or _is_round(raw):
+        return False
+    if abs(raw) <= _ABSURDLY_SMALL:
+        return True
+    # A small negative integer makes a huge negative float. The lowest float of all is a code for no reading.
+    return point.raw_limits[0] < raw <= -_ABSURDLY_LARGE and _are_small_integers(words[: point.words])
+
+
+def _better_float_order(point: Conversion, words: Sequence[int], units: str) -> Order | None:
+    raw = raw_number(point, words)
+    if raw == 0 or _is_round(raw):
+        return None
+    swapped = Order(_OTHER[point.word_order], point.byte_order)
+    if _ABSURDLY_SMALL < abs(raw) < _ABSURDLY_LARGE:
+        is_better = _is_much_likelier(raw_number(point, words, swapped), raw, _most_raw(point, units))
+        return swapped if is_better else None
+    orders = [swapped]
+    # Few devices swap octets. By chance, that makes the usual NaN -3.98, and the integer 66 the float 32.
+    if math.isfinite(raw) and not _are_small_integers(words[: point.words]):
+        orders += [Order(order, _OTHER[point.byte_order]) for order in (swapped.word_order, point.word_order)]
+    return next((order for order in orders if is_ordinary(raw_number(point, words, order))), None)
+
+
+def _is_much_likelier(other: float, raw: float, most: float) -> bool:
+    """Whether to prefer `other` to a float that may be true. 22.4 reads as 4.17e-08, and 22.1 as -1.08e+08."""
+    if not is_ordinary(other) or abs(other) > most:
+        return False
+    is_tiny = abs(raw) < 1e-6
+    if most < math.inf:  # its units say what can be measured
+        return is_tiny or abs(raw) > most
+    is_unusual = is_tiny or not -1e7 < raw < 1e9
+    return is_unusual and _is_round(other, digits=4)
+
+
+def _most_raw(point: Conversion, units: str) -> float:
+    """The largest raw number that plant could give in these units."""
+    if point.scale_is_read or not point.scale:
+        return math.inf
+    return _MOST_BY_UNIT.get(units, math.inf) / abs(point.scale)
+
+
+def _are_small_integers(words: Sequence[int]) -> bool:
+    return all(word < _SMALL_INTEGER or word >= 0x10000 - _SMALL_INTEGER for word in words)
+
+
+def _is_round(number: float, digits: int = 2) -> bool:
+    """Whether it has so few digits that somebody chose it, as 1e30 is chosen as a code for no reading."""
+    short = float(f"{number:.{digits}g}")
     return 1e-38 < abs(short) < 3.4e38 and number in (short, as_real(short))
 
 

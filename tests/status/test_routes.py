@@ -45,15 +45,18 @@ async def test_points(rig):
         "description": "After the coil",
         "plc": 'a"h\\u',
         "address": "hr:210",
+        "wire_address": "hr:210",
         "access": "read-write",
         "value": 21,
         "units": "degrees-celsius",
         "text": "21.0 °C",
         "quality": "good",
+        "stale": False,
         "fault": None,
         "priority": None,
         "overridden": False,
         "better_order": None,
+        "type_in_doubt": False,
     }
     assert (back["value"], back["text"]) == (21.3, "21.3")
     assert (switch["value"], switch["text"], switch["units"]) == (0, "Stop", None)

@@ -7,7 +7,7 @@ import pytest
 from bacbridge.config.orders import LETTERS
 from bacbridge.values.codec import encode
 from bacbridge.values.conversion import Conversion
-from bacbridge.values.misorder import better_order, raw_number
+from bacbridge.values.misorder import better_order, is_beyond_doubt, looks_like_integers, raw_number
 
 
 def point(type, order="abcd", **keys):
@@ -79,3 +79,32 @@ def test_ordinary_values_raise_no_alarm():
             (point("uint64", order), total << 12, "watt-hours", (total << 12) - 1),
         ]:
             assert better_order(right, encode(right, value), units, encode(right, before)) is None, (right, value)
+
+
+@pytest.mark.parametrize("units", ["no-units", "degrees-celsius"])
+def test_every_temperature_in_tenths_is_noticed_with_its_words_swapped(units):
+    for tenths in range(-400, 1200):
+        wrong, words = misread(point("float32"), tenths / 10)  # 22.4 reads as 4.17e-08, and 22.1 as -1.08e+08
+        if not is_beyond_doubt(raw_number(wrong, words)):
+            assert better_order(wrong, words, units) == LETTERS["abcd"], tenths
+
+
+@pytest.mark.parametrize("order", ["abcd", "cdab"])
+@pytest.mark.parametrize("words", [(215, 224), (224, 0), (0, 215), (66, 0), (9000, 10000), (0xFF00, 0xFE00)])
+def test_integers_that_are_read_as_a_float_are_noticed(words, order):
+    assert better_order(point("float32", order), words) is None
+    assert looks_like_integers(point("float32", order), words)
+    assert not looks_like_integers(point("int32", order), words)
+
+
+@pytest.mark.parametrize("value", [0, 21.5, -0.004, 3.1e-5, 1e-7, 2.345e-9, 1e-20, 123456789, -3.4028234663852886e38])
+def test_true_floats_do_not_look_like_integers(value):
+    assert not looks_like_integers(point("float32"), encode(point("float32"), value))
+
+
+def test_measurements_with_units_raise_no_alarm():
+    rng = random.Random(2)
+    for _ in range(2000):
+        value = math.copysign(10 ** rng.uniform(-5.9, 3.9), rng.random() - 0.5)
+        for units in ("degrees-celsius", "kilowatts"):
+            assert better_order(point("float32"), encode(point("float32"), value), units) is None, value
