@@ -39,6 +39,10 @@ class Server:
         return {name: port.link for name, port in self._router.ports.items()}
 
     @property
+    def router(self) -> Router:
+        return self._router
+
+    @property
     def subscription_count(self) -> int:
         return self.devices.subscription_count
 

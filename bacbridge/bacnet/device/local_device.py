@@ -64,6 +64,11 @@ class LocalDevice:
         return self.database.device.identifier & WILDCARD
 
     @property
+    def communication(self) -> Communication:
+        """The state in which DeviceCommunicationControl has left it."""
+        return self._control.state
+
+    @property
     def may_initiate(self) -> bool:
         """Whether the device may send requests of its own accord."""
         return self._presence.online and not self._presence.muted
