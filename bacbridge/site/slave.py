@@ -94,7 +94,7 @@ class LineTiming:
         for plc in self._stations:
             alike = id(plc.memory), plc.options
             if alike not in memories:
-                memories[alike] = replace(plc.memory, short=self._fitting(plc, longest_turn))
+                memories[alike] = replace(plc.memory, short=self.fitting(plc, longest_turn))
             fitted.append(replace(plc, memory=memories[alike], longest_turn=longest_turn))
         return fitted
 
@@ -132,7 +132,8 @@ class LineTiming:
             seconds += SAVING
         return WriteTime(point, seconds, repeats_a_poll)
 
-    def _fitting(self, plc: PlcSpec, seconds: float) -> ShortRequests:
+    def fitting(self, plc: PlcSpec, seconds: float) -> ShortRequests:
+        """The longest requests to this PLC that take no more than that time."""
         return ShortRequests(
             read_words=max(FEWEST_WORDS, self._most(plc, seconds, bits=False, writing=False) // 2 * 2),
             read_bits=max(FEWEST_BITS, self._most(plc, seconds, bits=True, writing=False)),
