@@ -56,6 +56,7 @@ class CrosstalkGuard:
     def __init__(self, history: ReplyHistory, buffer: ReceiveBuffer) -> None:
         self.unanswered: defaultdict[Hashable, Unanswered] = defaultdict(Unanswered)  # by the protocol's `sender`
         self.last_read: TakenRead | None = None  # until the next request
+        self.other_master_at = -math.inf  # when a reply to another master was last heard
         self._read_before: TakenRead | None = None  # the same, during that request
         self._history = history
         self._buffer = buffer
@@ -92,8 +93,10 @@ class CrosstalkGuard:
 
     def note_strays(self, exchange: Exchange, strays: bytes, answered: Exchange | None = None) -> None:
         """Account for octets that came before this exchange's request, or around its reply."""
-        if len(strays) > STRAY_OCTETS and not self.note_late_replies(strays, answered):
-            self._history.look_for_another_master(exchange, strays)
+        if len(strays) <= STRAY_OCTETS or self.note_late_replies(strays, answered):
+            return
+        if self._history.look_for_another_master(exchange, strays):
+            self.other_master_at = self._buffer.last_at
 
     def note_late_replies(self, strays: bytes, answered: Exchange | None = None) -> bool:
         """Let every station's record look for its own late reply. Returns whether any may have found one."""

@@ -71,15 +71,15 @@ class ReplyHistory:
         if strays and any(reply in strays and reply != self.trailing_frame for reply in self._recent):
             self._in_doubt_for = DOUBTED_EXCHANGES
 
-    def look_for_another_master(self, exchange: Exchange, strays: bytes) -> None:
-        """Search octets that came before or after this exchange's reply, and hold no late reply."""
+    def look_for_another_master(self, exchange: Exchange, strays: bytes) -> bool:
+        """Whether octets that came around this exchange's reply, and hold no late reply, show another master."""
         if exchange.numbered or not exchange.one_reply:
-            return
+            return False
         for explained in (exchange.request, self.trailing_frame, *self._recent):
             strays = strays.replace(explained, b"")
         find_any_reply = exchange.holds_reply or exchange.find
         if not (find_any_reply and find_any_reply(strays)):
-            return
+            return False
         self._in_doubt_for = DOUBTED_EXCHANGES
         if not self._warned_of_master:
             self._warned_of_master = True
@@ -88,6 +88,7 @@ class ReplyHistory:
                 "its values could pass for ours.",
                 self._port,
             )
+        return True
 
     def is_doubtful(self, flight: InFlight, reply: Reply, octets: bytes) -> bool:
         """Whether a well-formed reply may be some other request's."""
