@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
+from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused, Stale
 from bacbridge.memory.location import Reading
 from bacbridge.plc.failures import Unheard
 from bacbridge.plc.scheduling.task import Task
@@ -136,7 +136,7 @@ class Poll(Task):
                 self.expires = min(self.expires, self.read_at + age)
                 continue
             if age not in errors:
-                errors[age] = NoReply(f"the value is stale: it was last read over {age:.3g} s ago")
+                errors[age] = Stale(f"the value is stale: it was last read over {age:.3g} s ago")
             stale.append((watch, errors[age]))
         return stale
 

@@ -57,6 +57,7 @@ class Sender:
         except DeviceError as error:
             merely_out_of_time = deadline is not None and not isinstance(error, PortError)
             if miss and not merely_out_of_time:
+                self.health.line_failures += 1
                 self._note_miss(miss, error, str(error))
             raise
         if self.retired:
@@ -95,6 +96,7 @@ class Sender:
         try:
             outcome = await self.line.exchange(exchange, wait, deadline, use)
         except PortError as error:
+            self.health.line_failures += 1
             self._note_unanswered()
             failure = PortError(failures.sentences(str(error), self._hint))  # many servers hang up on another protocol
             if miss:
