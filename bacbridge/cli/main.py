@@ -30,6 +30,8 @@ COMMANDS = {
     "simulate": "simulate",
     "import": "import_",
     "export": "export",
+    "backup": "handover.backup",
+    "restore": "handover.restore",
     "trunk": "trunk",
     "discover": "remote.discover",
     "read": "remote.read",

@@ -23,6 +23,7 @@ class StoredState:
     path: Path
     bridge: RunningBridge | None = None  # that gave it
     warnings: tuple[str, ...] = ()
+    digests: frozenset[str] = frozenset()  # of the files that the bridge runs, as in `Site`
 
     @property
     def octets(self) -> bytes:
@@ -86,4 +87,4 @@ def _from_bridge(bridge: RunningBridge) -> StoredState:
     warnings = []
     if head["problem"]:
         warnings.append(f"{head['problem']}. What the bridge holds in memory is copied.")
-    return StoredState(document, Path(head["path"]), bridge, tuple(warnings))
+    return StoredState(document, Path(head["path"]), bridge, tuple(warnings), frozenset(head["digests"]))

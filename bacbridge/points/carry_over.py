@@ -57,10 +57,14 @@ def writes_alike(old: PointSpec, new: PointSpec) -> bool:
     return _renumbered(numbers, old.destination, new) == numbers
 
 
+def port_of(destination: str) -> str:
+    return destination.rpartition(_AFTER_THE_PORT)[0]
+
+
 def with_present_port_name(destination: str, point: PointSpec) -> str:
     """A stored destination with the point's name for its port, if both names lead to the same port."""
-    stored_port, _, _ = destination.rpartition(_AFTER_THE_PORT)
-    present_port, _, _ = point.home.rpartition(_AFTER_THE_PORT)
+    stored_port = port_of(destination)
+    present_port = port_of(point.home)
     if stored_port == present_port or "\0" in stored_port:  # no file has a NUL in its name
         return destination
     if same_port(stored_port) != same_port(present_port):

@@ -17,13 +17,17 @@ def state_file_of(path: Path, device: DeviceTable) -> Path:
     if device.state_file:
         return path.parent / device.state_file
     # systemd sets STATE_DIRECTORY, and lets the service write nowhere else.
-    return Path(os.environ.get("STATE_DIRECTORY", "").split(":")[0] or path.parent, f"{path.stem}.state.json")
+    return Path(os.environ.get("STATE_DIRECTORY", "").split(":")[0] or path.parent, default_state_name(path))
+
+
+def default_state_name(path: Path) -> str:
+    return f"{path.stem}.state.json"
 
 
 def check_state_file(source: Source, path: Path, device: DeviceTable, plcs: Iterable[PlcSpec]) -> None:
     """The bridge replaces that file, so it must be nothing else. `path` is the site file's."""
     state_file = state_file_of(path, device)
-    inputs = {identity: role for file, role in _inputs(path, plcs) if (identity := _identity(file))}
+    inputs = {identity: role for file, role in inputs_of(path, plcs) if (identity := _identity(file))}
     place = ("device", "state_file")
     cure = f'Give state_file a file of its own, such as "{path.stem}.state.json".'
     if not device.state_file:
@@ -40,13 +44,14 @@ def check_state_file(source: Source, path: Path, device: DeviceTable, plcs: Iter
 def input_digests(path: Path, plcs: Iterable[PlcSpec]) -> frozenset[str]:
     """A digest of each file that a site is read from, by which an edit shows. `path` is the site file's."""
     digests = set()
-    for file in {file for file, _ in _inputs(path, plcs)}:
+    for file in {file for file, _ in inputs_of(path, plcs)}:
         with contextlib.suppress(OSError):
             digests.add(hashlib.sha256(read_file(file, MAX_BYTES)).hexdigest())
     return frozenset(digests)
 
 
-def _inputs(path: Path, plcs: Iterable[PlcSpec]) -> Iterator[tuple[Path, str]]:
+def inputs_of(path: Path, plcs: Iterable[PlcSpec]) -> Iterator[tuple[Path, str]]:
+    """Each file that a site is read from, with its role in words. `path` is the site file's."""
     for plc in plcs:
         yield plc.profile_path, f'the profile of "{plc.name}"'
         if plc.points:

@@ -118,12 +118,8 @@ class FileDisk:
             self._real(ending).unlink()
 
     def sync_folder(self) -> None:
-        with contextlib.suppress(OSError):
-            descriptor = os.open(self._real().parent, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+        with contextlib.suppress(OSError):  # the current folder may have gone
+            sync_folder(self._real().parent)
 
     def set_aside(self) -> Path:
         names = (self._real(f".damaged-{number}") for number in itertools.count(1))
@@ -142,3 +138,13 @@ class FileDisk:
             return os.path.samestat(os.fstat(self._lock), self._real(LOCK).stat())
         except FileNotFoundError:
             return False
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the names in a folder outlast a power cut, if its file system can. Does not raise."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

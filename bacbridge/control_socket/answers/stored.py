@@ -1,6 +1,6 @@
 """All that the bridge has stored, as it was at one moment. It comes from memory, so a failing disk loses none of it.
 
-The first item says where the state file is. Each later one holds a part of a section.
+The first item says where the state file is, and which files the bridge runs. Each later one holds a part of a section.
 """
 
 from collections.abc import AsyncIterator
@@ -20,7 +20,8 @@ async def answer(bridge: Bridge, arguments: Json) -> AsyncIterator[Json]:
     if not store.is_whole:
         raise DeviceError(f"the bridge runs without what is stored, so that cannot be copied: {store.problem}.")
     document = store.snapshot()
-    yield {"path": str(bridge.site.state_file.absolute()), "problem": store.problem}
+    site = bridge.site
+    yield {"path": str(site.state_file.absolute()), "problem": store.problem, "digests": list(site.digests)}
     throttle = Throttle()
     for name, section in document.items():
         if not isinstance(section, dict):  # it is a later release's

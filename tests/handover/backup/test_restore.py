@@ -1,0 +1,159 @@
+"""What a restored site holds, and what it does at its start."""
+
+import asyncio
+import errno
+import json
+import os
+
+import pytest
+
+from bacbridge.errors import BadInput
+from bacbridge.handover.backup.restore import restore_backup
+from bacbridge.handover.backup.take import take_backup
+from bacbridge.points.state import StateFile
+from bacbridge.site.load import load_site
+from tests.support.backups import SITE, backup_in, stopped_site, stored_for, tree
+from tests.support.bacnet.live import lasting_port, on_loopback
+from tests.support.clock import on_fake_clock
+from tests.support.invoke import invoke
+from tests.support.jobs.plant import rig_of, row
+from tests.support.sites import TRUNK, plc_table, table
+
+
+def restored(archive, *ports, with_commands=True):
+    restore_backup(archive, archive.parent / "new", ports, with_commands=with_commands)
+    return load_site(archive.parent / "new/ahu.toml")
+
+
+def stored(site):
+    return json.loads(site.state_file.read_text())
+
+
+def test_with_commands_everything_comes_back_and_only_its_owner_can_read_it(tmp_path):
+    site = restored(backup_in(tmp_path))
+    assert site.path.read_text() == SITE
+    assert stored(site) == stored_for(site)
+    assert [path for path in [site.path.parent, *site.path.parent.rglob("*")] if path.stat().st_mode & 0o77] == []
+
+
+def test_without_commands_the_rest_is_kept(tmp_path):
+    site = restored(backup_in(tmp_path), with_commands=False)
+    description = {"AO0.description": {"value": "Roof", "site_value": ""}}
+    assert stored(site) == stored_for(site) | {"commands": {}, "pulses": {}, "properties": description}
+
+
+@pytest.mark.parametrize(("with_commands", "expected"), [(False, [[], [], [], []]), (True, [[7], [60], [60], [0]])])
+@on_fake_clock
+async def test_a_restored_site_writes_only_with_commands(tmp_path, with_commands, expected):
+    archive = backup_in(tmp_path, SITE.replace(TRUNK, on_loopback(lasting_port())))
+    site = restored(archive, "/dev/plc=/dev/spare", with_commands=with_commands)
+    site.state_file.rename(site.path.with_name("site.state.json"))  # the rig names its site file site.toml
+    rig = rig_of(site.path.parent, site.path.read_text())
+    async with rig.running():
+        await asyncio.sleep(10)
+    cells = [("ahu", "D", 0), ("ahu", "D", 1), ("fan", "D", 0), ("ahu", "M", 0)]
+    assert [rig.writes(*cell) for cell in cells] == expected
+
+
+def test_two_ports_are_swapped_with_their_stored_entries(tmp_path):
+    site = restored(backup_in(tmp_path), "/dev/plc=/dev/fan", "/dev/fan=/dev/plc")
+    swapped = SITE.replace("/dev/plc", "/dev/x").replace("/dev/fan", "/dev/plc").replace("/dev/x", "/dev/fan")
+    assert site.path.read_text() == swapped
+    assert stored(site) == stored_for(site)
+
+
+def test_every_use_of_a_port_changes_and_nothing_else(tmp_path):
+    more = plc_table(name="/dev/plc", station=2) + plc_table(name="other", port="/dev/plc2")
+    more += table("modbus_server", port="/dev/panel", plc="ahu")
+    site = restored(backup_in(tmp_path, SITE + more), "/dev/plc=/dev/a", "/dev/trunk=/dev/b", "/dev/panel=/dev/c")
+    ports = {plc.name: plc.line.port for plc in site.plcs}
+    assert ports == {"ahu": "/dev/a", "fan": "/dev/fan", "/dev/plc": "/dev/a", "other": "/dev/plc2"}
+    assert site.mstp.port == "/dev/b"
+    assert '"/dev/c"' in site.path.read_text()
+
+
+def test_a_socket_is_matched_in_any_capitals(tmp_path):
+    archive = backup_in(tmp_path, SITE.replace("/dev/fan", "TCP://Fan:502/"))
+    site = restored(archive, "tcp://FAN:502=TCP://Spare:502")
+    assert site.plcs[1].line.port == "tcp://spare:502"
+    assert stored(site) == stored_for(site)
+
+
+def test_two_names_of_one_adapter_change_together(tmp_path):
+    (tmp_path / "by-id").symlink_to("/dev/fan")
+    archive = backup_in(tmp_path, SITE + plc_table(name="pump", port=str(tmp_path / "by-id"), station=2))
+    (tmp_path / "by-id").unlink()
+    assert [plc.line.port for plc in restored(archive, "/dev/fan=/dev/a").plcs] == ["/dev/plc", "/dev/a", "/dev/a"]
+
+
+def test_a_command_for_a_port_that_the_site_has_left_does_not_return_with_that_name(tmp_path):
+    old = stopped_site(tmp_path / "old")
+    old.path.write_text(SITE.replace("/dev/fan", "/dev/moved"))
+    take_backup(old.path, tmp_path / "ahu.zip")
+    assert list(stored(restored(tmp_path / "ahu.zip", "/dev/moved=/dev/fan"))["commands"]) == ["AO1"]
+
+
+@pytest.mark.parametrize(
+    ("ports", "cause"),
+    [
+        (["/dev/none=/dev/a"], "no port /dev/none. It has /dev/plc, /dev/fan, /dev/trunk"),
+        (["/dev/plc"], "OLD=NEW"),
+        (["/dev/plc="], "OLD=NEW"),
+        (["/dev/plc=/dev/a\nb"], "OLD=NEW"),
+        (["/dev/plc=/dev/a", "/dev/plc=/dev/b"], "both /dev/a and /dev/b"),
+        (["/dev/plc=/dev/trunk"], "already the MS/TP trunk"),
+        (["/dev/plc=tcp://nowhere"], "needs a host and a port"),
+    ],
+)
+def test_a_bad_change_of_port_is_refused(tmp_path, ports, cause):
+    with pytest.raises(BadInput, match=cause):
+        restored(backup_in(tmp_path), *ports)
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "lands"),
+    [("{old}/x.json", "ahu.state.json"), ("../x.json", "ahu.state.json"), ("kept/x.json", "kept/x.json")],
+)
+def test_the_state_lands_where_the_site_reads_it(tmp_path, name, lands):
+    site = restored(backup_in(tmp_path, SITE + f'[device]\nstate_file = "{name.format(old=tmp_path)}"\n'))
+    assert site.state_file == tmp_path / "new" / lands
+    assert StateFile(site.state_file).setting("location", "") == "Leeds"
+
+
+@pytest.mark.parametrize("folder", ["old", "old/ahu.toml", "old/ahu.toml/below", "old/none/..", "dangling"])
+def test_nothing_is_overwritten(tmp_path, folder):
+    archive = backup_in(tmp_path)
+    (tmp_path / "dangling").symlink_to("nowhere")
+    before = tree(tmp_path)
+    with pytest.raises(BadInput, match="new or empty folder"):
+        restore_backup(archive, tmp_path / folder, [], with_commands=False)
+    assert tree(tmp_path) == before
+
+
+@pytest.mark.parametrize("folder", ["empty", "new/below"])
+def test_a_full_disk_leaves_nothing(tmp_path, monkeypatch, folder):
+    archive = backup_in(tmp_path)
+    (tmp_path / "empty").mkdir()
+    before = tree(tmp_path)
+    replace = os.replace
+
+    def full_at_the_last(draft, path):
+        if path.name == "ahu.toml":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(draft, path)
+
+    monkeypatch.setattr(os, "replace", full_at_the_last)
+    with pytest.raises(OSError, match=r"No space.*ahu.toml"):
+        restore_backup(archive, tmp_path / folder, [], with_commands=False)
+    assert tree(tmp_path) == before
+
+
+def test_the_command_says_what_is_left_out_and_what_the_site_needs(tmp_path, capsys):
+    more = row("ahu D50", "fan D50") + '[bacnet_ip]\naddress = "192.0.2.20/24:47808"\n'
+    invoke("restore", backup_in(tmp_path, SITE + more), tmp_path / "new", "--port", "/dev/plc=/dev/null")
+    out, err = capsys.readouterr()
+    assert "--with-commands:\n  the commands of AO1, AO2\n  the written Relinquish_Default of AO0\n" in out
+    assert "release of AO1\n" in out and "still be on, of BV0\n" in out
+    assert "[[exchange]]" in out and "192.0.2.20/24:47808" in out
+    assert "no /dev/fan" in err and "/dev/null" not in err
