@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test lowest lint bench soak model
+.PHONY: demo test lowest lint bench soak model bundle
 
 demo: $(READY)
 	$(BIN)/bacbridge demo $(ARGS)
@@ -33,6 +33,9 @@ soak: $(READY)
 
 model: $(READY)
 	$(BIN)/python -m tests.model $(or $(ARGS),0 500)
+
+bundle: $(READY)
+	$(BIN)/python -m tools.bundle $(ARGS)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv

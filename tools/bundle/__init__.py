@@ -1,0 +1,1 @@
+"""`make bundle`: archives that install bacbridge on a computer with no network."""
