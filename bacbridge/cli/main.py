@@ -36,6 +36,7 @@ COMMANDS = {
     "discover": "remote.discover",
     "read": "remote.read",
     "write": "remote.write",
+    "install": "handover.install",
 }
 
 

@@ -48,7 +48,7 @@ def explain(path: str, baud: int, format: str, error: Exception) -> PortError:
     if code == errno.EPERM:  # the file's permissions were in order, and a control group's list of devices was not
         return PortError(
             f"{path}: the service may not use this kind of device. Run `systemctl edit` on its unit, and add "
-            f"DeviceAllow={_device_class(path)} rw under [Service]. In a container, pass the device in."
+            f"DeviceAllow={device_class(path)} rw under [Service]. In a container, pass the device in."
         )
     if code in (errno.EAGAIN, errno.EBUSY):
         return PortLocked(f"{path}: in use and locked by another program. Stop that program, or use another port.")
@@ -71,7 +71,7 @@ def _group_cure(path: str) -> str:
     return f"Add this user to the port's group, {group}. For the service, add SupplementaryGroups={group} to its unit."
 
 
-def _device_class(path: str) -> str:
+def device_class(path: str) -> str:
     """As DeviceAllow spells it: by the driver's name in /proc/devices, which outlasts replugging, or by the path."""
     try:
         major = str(os.major(os.stat(path).st_rdev))

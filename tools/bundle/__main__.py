@@ -1,4 +1,4 @@
-"""Writes an archive for each processor: bacbridge's wheel, every wheel that it needs, and the script that installs them.
+"""Writes an archive for each processor: bacbridge's wheel, the wheels that it needs, and a script to install them.
 
 uv chooses the releases, because pip would read the dependencies' markers for this computer and not for the target.
 """
