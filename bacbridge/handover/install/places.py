@@ -46,9 +46,10 @@ class Places:
     def state_folder(self) -> Path:
         """At a service's first start, systemd moves this folder into /var/lib/private, and leaves a link to it."""
         private = self.root / "var/lib/private/bacbridge" / self.name
-        if os.path.isdir(private):
+        public = self.root / SERVICE_STATES / self.name
+        if os.path.isdir(private) and not os.path.islink(public):
             return private
-        return self.root / SERVICE_STATES / self.name
+        return public
 
     def state_file(self, state_file_key: str | None) -> Path:
         """The state file of an installed site with this value of `state_file`."""

@@ -34,7 +34,8 @@ def missing_rights(site: Site, state_file: Path, places: Places) -> list[str]:
     sentences = []
     for right in [*_for_serial_ports(site), *_for_listening(site), *_for_state(state_file, places)]:
         if not given.issuperset(right.lines):
-            cure = f"Run `systemctl edit {places.service}`, and add {' and '.join(right.lines)} under [Service]."
+            lines = " and ".join(right.lines)
+            cure = f"Run `systemctl edit {places.service}`, add {lines} under [Service], and run `install` again."
             sentences.append(f"the service needs more rights to {right.need}. {cure} {right.besides}".strip())
     for port in serial_ports(site):
         if folder := hidden_folder(port):
