@@ -26,7 +26,7 @@ def alike_devices(site: Site, lines: Iterable[LineForecast]) -> list[Devices]:
     groups: dict[Hashable, Devices] = {}
     for plc in site.plcs:
         points = own.get(plc.name, [])
-        shown = tuple(_shown(point, points[0].instance) for point in points)
+        shown = tuple(_shown(point, plc, points[0].instance) for point in points)
         kind = plc.profile_name, plc.protocol, plc.device_instance is None, plc.when_offline, _settings(plc)
         group = groups.setdefault((kind, plc.is_broadcast, plans[plc.name], shown), Devices())
         group.plcs.append(plc)
@@ -63,7 +63,14 @@ def _plan(station: StationForecast, line: LineForecast) -> Hashable:
     return round(line.stretch, 2), tuple((block.spans, block.period, seconds) for block, seconds in station.requests)
 
 
-def _shown(point: PointSpec, first_instance: int) -> Hashable:
-    name = "" if point.name == point.object else point.name.removeprefix(point.plc)
+def _name(point: PointSpec, plc: PlcSpec) -> Hashable:
+    """Its name, less what comes from its PLC's name and station."""
+    if plc.naming.point_names and point.listed_name:
+        return plc.naming.point_names, point.listed_name
+    return "" if point.name == point.object else point.name.removeprefix(point.plc)
+
+
+def _shown(point: PointSpec, plc: PlcSpec, first_instance: int) -> Hashable:
+    name = _name(point, plc)
     numbers = point.type, point.word_order, point.byte_order, point.scale, point.offset, point.units
     return point.kind, point.instance - first_instance, name, point.location.text, numbers, point.access, point.poll

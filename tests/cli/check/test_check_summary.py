@@ -41,6 +41,12 @@ def test_200_identical_devices_on_their_own_sockets_are_shown_once(checked):
     )
 
 
+def test_stations_whose_points_are_named_by_one_pattern_are_shown_once(checked):
+    keys = {"points": "profile", "instance_step": 100, "point_names": "EM{station}-{name}"}
+    out = checked(plc_table("eastron-sdm630", name="M{station}", station="1-9", **keys))
+    assert ("EM1-Voltage L1" in out, "EM2-" in out, "The same for M2 to M9" in out) == (True, False, True)
+
+
 def test_200_different_devices_still_have_a_summary_that_fits_a_screen(checked):
     out = checked(*(meter(n) + point_table("AI0", f"hr:{n}", plc=f"M{n}", type="int16") for n in range(1, 201)))
     summary = out.partition("\n\n")[0].splitlines()
