@@ -32,6 +32,7 @@ COMMANDS = {
     "export": "export",
     "backup": "handover.backup",
     "restore": "handover.restore",
+    "checkout": "handover.checkout",
     "trunk": "trunk",
     "discover": "remote.discover",
     "read": "remote.read",

@@ -56,5 +56,7 @@ def _real(path: Path) -> Path:
 def _is_same_file(first: Path, second: Path) -> bool:
     try:
         return first.samefile(second)
+    except ValueError:  # its name holds a NUL
+        return False
     except OSError:  # one is yet to be made, as a state file may be
         return _real(first) == _real(second)

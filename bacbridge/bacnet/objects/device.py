@@ -66,7 +66,7 @@ class Device(Object):
         self.i_am = self._i_am()
         self._state = host.context.table.state
         self._virtual_instance = host.virtual_instance
-        self._site_texts = _site_texts(device, host.plc)
+        self._site_texts = site_texts(device, host.plc)
         self.model_name = _model_name(host.plc)
         for key in self._site_texts:
             self.text(key)  # which drops a stored text whose site value has changed
@@ -91,7 +91,7 @@ class Device(Object):
         return apdu.unconfirmed(apdu.I_AM, b"".join(values))
 
 
-def _site_texts(device: DeviceTable, plc: PlcSpec | None) -> dict[str, str]:
+def site_texts(device: DeviceTable, plc: PlcSpec | None) -> dict[str, str]:
     """Location and Description as the site gives them, for the bridge's own device or for a PLC's virtual one."""
     if plc is None:
         return {"location": device.location, "description": device.description}
