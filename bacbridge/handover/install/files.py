@@ -1,14 +1,17 @@
 """The files of an installation: the site with its lists and profiles, and the unit."""
 
+import contextlib
 import os
 from pathlib import Path
 
 from bacbridge.config.source import Source
+from bacbridge.errors import BadInput
 from bacbridge.handover.install.changes import Access, Changes
 from bacbridge.handover.install.places import OWN_FOLDER, Places
 from bacbridge.handover.install.state import service_state_file_key
 from bacbridge.handover.site_files import STATE_FILE, copy_site, named_files
 from bacbridge.handover.site_text import edited
+from bacbridge.site.device import DeviceTable
 from bacbridge.site.load import load_site
 from bacbridge.site.spec import Site
 from bacbridge.text import counted
@@ -35,6 +38,7 @@ class SiteFiles:
     def write(self, changes: Changes, group: int) -> list[str]:
         """Returns what to tell the user. A site may hold a password, so only root and the service may read it."""
         places = self._places
+        replaced = _installed_instance(places)
         for path, octets in (self._files | {places.site: self._text}).items():
             changes.write(path, octets, Access(0o640, group=group))
             for folder in path.parents:
@@ -43,6 +47,9 @@ class SiteFiles:
         site = load_site(places.site)
         report = [f"Installed {places.site}: device {site.device.instance}, {counted(len(site.points), 'point')}."]
         report += [f"Installed {path}." for path in self._files]
+        if replaced not in (None, site.device.instance):
+            cure = "To run both, install each from a file with a name of its own."
+            report.append(f"This site takes the place of device {replaced}, whose file had the same name. {cure}")
         if self._drops_state_file:
             report.append("Left state_file out of the installed site, because the service could not write there.")
         return report
@@ -51,6 +58,15 @@ class SiteFiles:
 def write_unit(changes: Changes, places: Places, text: str) -> list[str]:
     changes.write(places.unit, text.encode(), Access(0o644))
     return [f"Installed {places.unit}."]
+
+
+def _installed_instance(places: Places) -> int | None:
+    """The device instance of the site that is installed already, if that can be read."""
+    with contextlib.suppress(BadInput):
+        source = Source.read(places.site)
+        if device := source.table(DeviceTable, "device"):
+            return device.instance
+    return None
 
 
 def _may_stay(path: Path, places: Places) -> bool:

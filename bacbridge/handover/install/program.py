@@ -1,8 +1,10 @@
 """The bacbridge that a service runs, and the unit file that names it."""
 
 import re
+import shlex
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import bacbridge
@@ -58,9 +60,10 @@ def require_runnable(group: int) -> None:
         if tried.returncode == 0:
             return
         cause = tried.stderr.strip().rpartition("\n")[2]
+    environment = shlex.quote(sysconfig.get_path("data"))  # where pip installs
     raise BadInput(
         f"the service's user cannot run this bacbridge ({cause}). If it was installed with a strict umask, run "
-        f"`chmod -R go+rX {sys.prefix}`. Otherwise install it in {USUAL_PREFIX}, from the bundle or with pip."
+        f"`chmod -R go+rX {environment}`. Otherwise install it in {USUAL_PREFIX}, from the bundle or with pip."
     )
 
 

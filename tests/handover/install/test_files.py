@@ -67,6 +67,13 @@ def test_a_site_copied_from_an_installed_one_gets_a_list_of_its_own(job, root):
     assert names(root) + names(root, "boiler") == ["plc Pump", "plc Fan"]
 
 
+def test_another_device_that_takes_a_services_name_is_pointed_out(job, root):
+    path = write_site(job).path
+    assert "takes the place" not in "\n".join(install_files(load_site(path), root))
+    path.write_text(path.read_text().replace("instance = 7", "instance = 8"))
+    assert "takes the place of device 7" in "\n".join(install_files(load_site(path), root))
+
+
 def test_installing_the_same_again_changes_nothing(job, root):
     site = write_site(job)
     write_state(site.state_file, 60)
