@@ -15,8 +15,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from bacbridge import reservations
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.server import Server
+from bacbridge.bacnet.services.control import Communication
+from bacbridge.datalink.interface import Trouble
 from bacbridge.errors import PortError
+from bacbridge.plc.attendance import Attendance
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.plant import Plant
 from bacbridge.plc.station.station import Station
@@ -24,10 +28,14 @@ from bacbridge.points.lifesigns import LifeSigns
 from bacbridge.points.state import StateFile
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
+from bacbridge.status.problems.record import Record
+from bacbridge.status.throttle import Throttle
 from bacbridge.store.disk import Disk, FileDisk
+from bacbridge.store.problem import FileProblem
 from bacbridge.store.store import Store
 
 if TYPE_CHECKING:
+    from bacbridge.datalink.ip.link import IpLink
     from bacbridge.datalink.mstp.link import Link
     from bacbridge.jobs.jobs import Jobs
     from bacbridge.status.server import StatusServer
@@ -38,13 +46,17 @@ RESTART_PAUSE = 0.5  # between closing a bridge that wants a restart and buildin
 
 
 class Bridge:
-    """Runs inside `async with`. `disk` gives access to a state file.
+    """Runs inside `async with`. `disk` gives access to a state file. `record` is carried over from the bridge before.
 
     `restart_wanted` is set by ReinitializeDevice, by a state file that appears late, and by a fault of our own.
     """
 
-    def __init__(self, site: Site, disk: Callable[[Path], Disk] = FileDisk) -> None:
+    def __init__(self, site: Site, disk: Callable[[Path], Disk] = FileDisk, record: Record | None = None) -> None:
         self.site = site
+        self.record = record or Record()
+        self.throttle = Throttle()  # for the work of answering commands
+        self.attendance = Attendance()
+        self.status_page_error: str | None = None
         self.restart_wanted = asyncio.Event()
         self._disk = disk
         self._store = Store(disk(site.state_file), self.restart_wanted.set)
@@ -69,13 +81,47 @@ class Bridge:
         return cast("Link | None", self._server.links.get("MS/TP"))
 
     @property
+    def ip_link(self) -> "IpLink | None":
+        return cast("IpLink | None", self._server.links.get("BACnet/IP"))
+
+    @property
+    def is_routing(self) -> bool:
+        return self._server.router.routing
+
+    @property
+    def duplicates(self) -> Mapping[Address, int]:
+        return self._server.router.duplicates.found
+
+    @property
+    def network_disputes(self) -> list[Trouble]:
+        return self._server.router.complaints.disputes()
+
+    @property
+    def disabled_devices(self) -> list[int]:
+        return self._devices_in(Communication.DISABLE)
+
+    @property
+    def muted_devices(self) -> list[int]:
+        return self._devices_in(Communication.DISABLE_INITIATION)
+
+    def _devices_in(self, state: Communication) -> list[int]:
+        return [device.instance for device in self._server.devices if device.communication is state]
+
+    @property
     def subscription_count(self) -> int:
         return self._server.subscription_count
 
     @property
-    def state_problem(self) -> str | None:
-        """Why nothing can be stored at present, as a sentence that names the file."""
-        return self._store.problem
+    def state_problem(self) -> FileProblem | None:
+        return self._store.file_problem
+
+    @property
+    def server_faults(self) -> dict[str, str]:
+        return self._jobs.server_faults() if self._jobs else {}
+
+    @property
+    def silent_links(self) -> dict[str, str]:
+        return self._jobs.silent_links() if self._jobs else {}
 
     @property
     def job_states(self) -> list[dict[str, Any]]:
@@ -124,6 +170,9 @@ class Bridge:
             await self._commit(site, reserved)
             unless_committed.pop_all()
         await self._store.move(state_file)
+        self._server.router.complaints.forget_disputes()
+        if self.link:
+            self.link.known_master = None  # a reload is how a person says that it has gone for good
 
     async def _try_own_ports(self, site: Site, needs: list[reservations.Need]) -> None:
         """Whoever has one of these ports lets go of it while its new settings are tried."""
@@ -184,12 +233,14 @@ class Bridge:
         if self._jobs:
             self._jobs.load(site)
         self.table.load(site.points, self._jobs.targets if self._jobs else self._plant.targets)
+        self.attendance.load(site, self.stations)
 
     async def _retire_jobs(self, successor: Site | None) -> None:
         if self._jobs:
             await self._jobs.retire(successor)
 
     async def _start_status(self) -> None:
+        self.status_page_error = None
         if self.site.status is None:
             return
         from bacbridge.status.server import StatusServer  # aiohttp is large, and most sites do without
@@ -199,6 +250,7 @@ class Bridge:
             await status.start(self.site.status.endpoint)
         except PortError as error:
             log.error("%s The bridge runs without its status page until the next reload.", error)
+            self.status_page_error = str(error)
         else:
             self._status = status
 
@@ -227,6 +279,7 @@ class Bridge:
 
     def _failed(self, error: BaseException) -> None:
         log.critical("internal error; the bridge restarts", exc_info=error)
+        self.record.note_internal_error(error)
         self.restart_wanted.set()
 
 

@@ -165,7 +165,7 @@ async def test_a_disk_that_is_full_from_the_start_shows_before_any_command(tmp_p
     volume.full = True
     async with Bridge(rig_of(tmp_path, site()).site, volume.disk) as bridge:
         await asyncio.sleep(0.1)
-        assert bridge.state_problem.endswith("one.json cannot be written: No space left on device")
+        assert str(bridge.state_problem).endswith("one.json cannot be written: No space left on device")
         with pytest.raises(NotStored):
             await write_value(bridge.table.get("AO", 0), 1, source="a test")
         volume.full = False

@@ -23,6 +23,7 @@ COMMANDS = {
     "demo": "demo",
     "init": "init",
     "run": "run",
+    "status": "handover.status",
     "check": "check.check",
     "scan": "scan",
     "peek": "direct.peek",

@@ -16,6 +16,7 @@ from bacbridge.errors import PortError
 from bacbridge.reservations import refuse_unusable_ports
 from bacbridge.site.load import load_site
 from bacbridge.site.spec import Site
+from bacbridge.status.problems.record import Record
 from bacbridge.text import counted
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ class _Service:
         self._site = site
         self._stop = asyncio.Event()
         self._reload = asyncio.Event()
+        self._record = Record()
         self._control = ControlServer(site.path)
 
     async def serve(self) -> None:
@@ -74,8 +76,10 @@ class _Service:
 
     async def _serve_once(self, reread: Site | None) -> Site:
         """Run until told to stop, or until the bridge has to be built anew. Returns the site that it had then."""
-        async with Bridge(self._site) as bridge, self._control.serving(bridge):
-            if reread and reread != self._site:
+        async with Bridge(self._site, record=self._record) as bridge, self._control.serving(bridge):
+            if reread == self._site:
+                self._record.note_reload()
+            elif reread:
                 await self._change(bridge, reread)
             device = self._site.device
             log.info("bacbridge %s is device %d, with %s", __version__, device.instance, _points(self._site))
@@ -94,7 +98,9 @@ class _Service:
             await bridge.reload(site)
         except PortError as error:
             log.error("%s was not reloaded, and the site that was running carries on: %s", site.path, error)
+            self._record.note_reload(port_error=str(error))
             return
+        self._record.note_reload()
         self._site = site
         gc.unfreeze()  # so that the old site's objects can be collected
         _settle_memory()
@@ -105,6 +111,7 @@ class _Service:
         try:
             return await asyncio.to_thread(_load_again, self._site)
         except BadFile as bad:
+            self._record.note_reload(mistakes=bad.problems)
             for problem in bad.problems:
                 log.error("%s", problem)
             log.error("%s was refused, and the site that was running carries on", self._site.path)

@@ -33,6 +33,19 @@ class Received:
     hears_broadcasts: bool = True  # false if an answer that we broadcast may not reach the sender
 
 
+class Trouble(NamedTuple):
+    """Something that is wrong with a link or its network. The `cause` is a clause, and the `cure` a sentence.
+
+    Neither has a full stop at its end.
+    """
+
+    cause: str
+    cure: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.cure}."
+
+
 class Sender(NamedTuple):
     """One of those who take turns in a link's queue of forwarded NPDUs."""
 

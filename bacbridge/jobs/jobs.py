@@ -44,6 +44,16 @@ class Jobs:
     def states(self) -> list[JobState]:
         return [state for job in self._jobs.values() for state in job.states()]
 
+    def server_faults(self) -> dict[str, str]:
+        """Why each Modbus server that lacks its port does, by port."""
+        servers = [job for spec, job in self._jobs.items() if isinstance(spec, ServerSpec)]
+        return {state.name: state.fault for server in servers for state in server.states() if state.fault}
+
+    def silent_links(self) -> dict[str, str]:
+        """The last error of each UD Link device that does not answer, by name."""
+        links = [job for job in self._jobs.values() if isinstance(job, Link)]
+        return {link.spec.name: str(link.silence) for link in links if link.silence}
+
     async def retire(self, site: Site | None) -> None:
         """Close each job that `site` lacks or whose devices it changes, while the old lines can finish its writes."""
         wanted = set(_specs(site)) if site else set()

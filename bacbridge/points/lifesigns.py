@@ -39,7 +39,7 @@ class _Sign(ABC):
         self._plc = table.plcs[spec.name]
         self._turn = turn
         self._name = f"the {self.KEY} of {spec.name} ({location.text})"
-        self._failures = FailureLog(f"writing {self._name}")
+        self._failures = FailureLog(f"writing {self._name}", self._plc.failing_writes)
         self._task: asyncio.Task[None] | None = None
         self._watches = [self._plc.watch_online(self._on_online)]
 
@@ -52,6 +52,7 @@ class _Sign(ABC):
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
+        self._failures.needless()
         await self._sign_off(successor, is_online)
 
     def _on_online(self, online: bool) -> None:
@@ -135,6 +136,7 @@ class _BmsAlive(_Sign):
         """Write the bit, unless the PLC turns out to have it. Return whether the PLC has it now."""
         self._trusted_until = _now() + RECHECK
         if alive == self._written and await self._reads_as(alive):
+            self._failures.needless()
             return True
         if not await self._write(int(alive)):
             return False

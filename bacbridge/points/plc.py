@@ -22,6 +22,7 @@ class Plc:
         # Each restore and refresh holds this, so that a thousand of them reach the line one at a time.
         self.upkeep_lock = asyncio.Lock()
         self.online = False  # kept up to date only while somebody watches it, and False until the first answer
+        self.failing_writes: dict[str, str] = {}  # of the bridge's own: what each is for, and its latest error
         self._spawn = spawn
         self._is_retired = False
         self._tasks: set[asyncio.Task[None]] = set()

@@ -1,4 +1,4 @@
-"""The read-only status page, and the same facts as JSON and metrics.
+"""The read-only status page, the same facts as JSON and metrics, and the list of problems.
 
 It may import `points`, `plc`, `datalink` and what lies below them. It sees the running bridge only through `view.py`.
 """

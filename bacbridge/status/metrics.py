@@ -1,11 +1,13 @@
 """The status report in Prometheus's text format."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from bacbridge.status.problems.problem import SEVERITIES
 from bacbridge.status.view import Json
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -14,6 +16,7 @@ _PLC_COUNTERS = {
     "requests": "Requests sent",
     "timeouts": "Requests that got no valid reply",
     "refusals": "Requests answered with an error code",
+    "line_failures": "Requests that failed because the connection or the port did",
 }
 _LINE_GAUGES = {
     "load": "The share of the line that its polls would need at their own periods",
@@ -36,6 +39,7 @@ class _Collector(NamedTuple):
         info.add_metric(list(about.values()), 1)
         yield info
         yield _gauge("healthy", "1 while /healthz answers 200", not status["problems"])
+        yield _problems(status["problem_details"])
         yield _gauge("subscriptions", "COV subscriptions", status["subscriptions"])
         yield _gauges("points", "Points of each quality", "quality", status["points"])
         if status["trunk"]:
@@ -48,6 +52,15 @@ class _Collector(NamedTuple):
         dropped = "Log lines that standard error did not take"
         yield CounterMetricFamily("bacbridge_dropped_log_lines", dropped, status["dropped_log_lines"])
         yield from PROCESS_COLLECTOR.collect()
+
+
+def _problems(problems: list[Json]) -> Metric:
+    """Every kind has a figure, so that an alert sees it fall to 0."""
+    counts = Counter(problem["kind"] for problem in problems)
+    gauge = GaugeMetricFamily("bacbridge_problems", "Entries in the list of problems", labels=["kind", "severity"])
+    for kind, severity in SEVERITIES.items():
+        gauge.add_metric([kind, severity], counts[kind])
+    return gauge
 
 
 def _trunk(trunk: Json) -> Iterator[Metric]:

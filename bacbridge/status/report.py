@@ -7,7 +7,8 @@ from bacbridge import __version__, logs
 from bacbridge.datalink.mstp.link import Link
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.station.station import Station
-from bacbridge.status.problems.survey import faults
+from bacbridge.status.problems import survey
+from bacbridge.status.problems.problem import Problem
 from bacbridge.status.view import Json, View
 
 # What a site shows under "network" for the links and roles that it lacks.
@@ -22,19 +23,16 @@ _WITHOUT_LINKS: Json = {
 }
 
 
-def problems(view: View) -> list[str]:
-    return [fault.text for fault in faults(view)]
-
-
-def report(view: View) -> Json:
+def report(view: View, warnings: list[Problem]) -> Json:
     """Each field of the site is named here, so that the password cannot come along."""
     site, link = view.site, view.link
+    faults = survey.faults(view)
     jobs = Counter(job["state"] for job in view.job_states)
     return {
         "version": __version__,
         "device": site.device.model_dump(include={"instance", "name", "description", "location"}),
-        "problems": problems(view),
-        "problem_details": [fault.as_json() for fault in faults(view)],
+        "problems": [fault.text for fault in faults],
+        "problem_details": [problem.as_json() for problem in faults + warnings],
         "subscriptions": view.subscription_count,
         "bacnet_ip": site.bacnet_ip.address if site.bacnet_ip else None,
         "network": _WITHOUT_LINKS | view.network_status,
@@ -94,6 +92,7 @@ def _plc(station: Station) -> Json:
         "requests": health.requests,
         "timeouts": health.timeouts,
         "refusals": health.refusals,
+        "line_failures": health.line_failures,
         "last_error": health.last_error or None,
         "last_error_time": health.last_error_time,
     }

@@ -16,11 +16,13 @@ from bacbridge.status.detail import detail
 from bacbridge.status.frames import PlcFrames, TrunkFrames, recent_frames
 from bacbridge.status.hints import Hints
 from bacbridge.status.history import INTERVAL, History
-from bacbridge.status.points import QUALITIES, Finder, row
+from bacbridge.status.points import FILTERS, Finder, row
+from bacbridge.status.problems import survey
 from bacbridge.status.recent import Recent
-from bacbridge.status.report import ports, problems, report
+from bacbridge.status.report import ports, report
 from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import Json, View
+from bacbridge.text import printable
 
 T = TypeVar("T")
 
@@ -61,26 +63,33 @@ class Routes:
 
     async def _report(self) -> Json:
         points, by_plc = await self._finder.count()
+        warnings = await survey.warnings(self._view, self._throttle)
         await self._throttle.turn()
         clocks = {"time": time.time(), "uptime": round(time.monotonic() - self._started)}
-        status: Json = clocks | report(self._view) | {"points": points}
+        status: Json = clocks | report(self._view, warnings) | {"points": points}
         for plc in status["plcs"]:
             plc["points"] = by_plc.get(plc["name"], {})
         return status
 
     async def _status(self, _: web.Request) -> web.Response:
         await self._hints.refresh()
-        status, misordered = await self._report(), self._hints.count()
+        stale = await self._finder.count_stale()
+        status = await self._report()
+        misordered = self._hints.count()
+        misread = self._hints.count_all()
         for plc in status["plcs"]:
             plc["misordered"] = misordered[plc["name"]]
-        return web.json_response(status | {"misordered": misordered.total()}, dumps=_dumps)
+            plc["misread"] = misread[plc["name"]]
+        totals = {"stale": stale, "misordered": misordered.total(), "misread": misread.total()}
+        return web.json_response(status | totals, dumps=_dumps)
 
     async def _metrics(self, _: web.Request) -> web.Response:
         return web.Response(body=metrics.metrics(await self._report()), headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def _health(self, _: web.Request) -> web.Response:
-        found = problems(self._view)
-        return web.Response(text="\n".join(found or ["ok"]) + "\n", status=503 if found else 200)
+        found = [printable(fault.text) for fault in survey.faults(self._view)]
+        body = "\n".join([*(found or ["ok"]), ""]).encode(errors="backslashreplace")  # a path need not be UTF-8
+        return web.Response(body=body, content_type="text/plain", charset="utf-8", status=503 if found else 200)
 
     async def _points(self, request: web.Request) -> web.StreamResponse:
         search = request.query.get("search", "")
@@ -88,18 +97,21 @@ class Routes:
         offset, limit = _whole(request, "offset") or 0, _whole(request, "limit")
         if len(search) > MAX_SEARCH:
             raise web.HTTPBadRequest(text=f"search is over the limit of {MAX_SEARCH} characters. Shorten it.\n")
-        if not qualities.issubset(QUALITIES):
-            raise web.HTTPBadRequest(text=f"quality must be some of {','.join(QUALITIES)}.\n")
-        if (misordered := request.query.get("misordered")) not in (None, "1"):
-            raise web.HTTPBadRequest(text="misordered must be 1, or left out.\n")
+        if not qualities.issubset(FILTERS):
+            raise web.HTTPBadRequest(text=f"quality must be some of {','.join(FILTERS)}.\n")
+        misordered = _flag(request, "misordered")
+        misread = _flag(request, "misread")
         await self._hints.refresh()
         points = await self._finder.find(search, qualities, request.query.get("plc"))
         if misordered:
-            points = [
-                point async for some in self._throttle.slices(points, 2000) for point in some if self._hints.of(point)
-            ]
+            points = await self._keep(points, self._hints.is_misordered)
+        if misread:
+            points = await self._keep(points, self._hints.of)
         wanted = points[offset : None if limit is None else offset + limit]
         return await self._stream(request, {"total": len(points), "offset": offset}, "points", wanted, self._row, 40)
+
+    async def _keep(self, points: Sequence[Point], test: Callable[[Point], object]) -> list[Point]:
+        return [point async for some in self._throttle.slices(points, 2000) for point in some if test(point)]
 
     def _row(self, point: Point) -> Json:
         return row(point, self._hints.of(point))
@@ -164,6 +176,12 @@ class Routes:
 
 def _dumps(data: object) -> str:
     return json.dumps(data, separators=(",", ":"))
+
+
+def _flag(request: web.Request, name: str) -> bool:
+    if request.query.get(name, "1") != "1":
+        raise web.HTTPBadRequest(text=f"{name} must be 1, or left out.\n")
+    return name in request.query
 
 
 def _whole(request: web.Request, name: str) -> int | None:

@@ -1,13 +1,18 @@
-"""What the status page needs of the bridge."""
+"""What the status page and the list of problems need of the bridge."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from bacbridge.datalink.interface import Trouble
+from bacbridge.datalink.ip.link import IpLink
 from bacbridge.datalink.mstp.link import Link
+from bacbridge.plc.attendance import Attendance
 from bacbridge.plc.line.line import Line
 from bacbridge.plc.station.station import Station
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
+from bacbridge.status.problems.record import Record
+from bacbridge.store.problem import FileProblem
 
 Json = dict[str, Any]
 
@@ -33,11 +38,49 @@ class View(Protocol):
     def link(self) -> Link | None: ...
 
     @property
+    def ip_link(self) -> IpLink | None: ...
+
+    @property
+    def record(self) -> Record: ...
+
+    @property
+    def attendance(self) -> Attendance: ...
+
+    @property
+    def is_routing(self) -> bool: ...
+
+    @property
+    def duplicates(self) -> Mapping[Any, int]:
+        """The addresses of the other devices that have an instance of ours, each with that instance."""
+
+    @property
+    def network_disputes(self) -> list[Trouble]:
+        """What other routers have lately said against the site's network numbers."""
+
+    @property
+    def disabled_devices(self) -> list[int]:
+        """The instances of those that DeviceCommunicationControl has disabled."""
+
+    @property
+    def muted_devices(self) -> list[int]:
+        """The instances of those that it has limited to answers."""
+
+    @property
+    def status_page_error(self) -> str | None: ...
+
+    @property
+    def server_faults(self) -> Mapping[str, str]:
+        """The error of each Modbus server that lacks its port, by port."""
+
+    @property
+    def silent_links(self) -> Mapping[str, str]:
+        """The error of each UD Link device that does not answer, by name."""
+
+    @property
     def subscription_count(self) -> int: ...
 
     @property
-    def state_problem(self) -> str | None:
-        """Why the state file cannot be read or written, as a sentence with no full stop."""
+    def state_problem(self) -> FileProblem | None: ...
 
     @property
     def job_states(self) -> list[Json]: ...

@@ -59,6 +59,7 @@ async def test_the_trunk_and_the_frames_of_each_line(rig):
     assert any(frame["sent"] and frame["octets"] == "01 03 00 64 00 01 C5 D5" for frame in frames)
     assert any(not frame["sent"] and frame["summary"] == "ahu: read hr:100: reply" for frame in frames)
 
+    assert rig.bridge.link.known_master == 0
     rig.trunk.unplug(0)
     await until(lambda: not rig.bridge.link.status().up)
     health = await rig.get("/healthz")

@@ -1,5 +1,6 @@
 import asyncio
 import logging
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -7,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from bacbridge.logs import BackgroundLog
 from bacbridge.points.writes import write_value
 from bacbridge.status import routes
+from bacbridge.store.problem import FileProblem
 from tests.support.plc.wire import Slave
 from tests.support.sites import point_table
 from tests.support.status.site import PASSWORD, all_are, bridged
@@ -189,8 +191,24 @@ async def test_many_points_are_served_a_few_in_each_turn_of_the_loop(tmp_path, m
 
 
 async def test_a_state_file_that_cannot_be_written_is_unhealthy(rig, monkeypatch):
-    problem = "the state file /var/x.state cannot be written: No space left on device"
+    problem = FileProblem(Path("/x\udcff\n.state"), "cannot be written: No space", "It is full.", "Make room.")
     monkeypatch.setattr(type(rig.bridge), "state_problem", problem)
     health, status = await rig.get("/healthz"), await rig.json("/api/status")
-    assert (health.status, health.body.decode()) == (503, f"T{problem[1:]}.\n")
-    assert status["problems"] == [f"T{problem[1:]}."]
+    assert (health.status, health.body.decode()) == (
+        503,
+        "The state file /x\\udcff\\n.state cannot be written: No space.\n",
+    )
+    (details,) = status["problem_details"]
+    assert status["problems"] == [details.pop("text")]
+    expected = {"kind": "state-file", "severity": "fault", "cause": "It is full.", "next_step": "Make room."}
+    assert details == expected | {"plc": None, "quality": None}
+
+
+async def test_a_warning_is_listed_and_counted_but_is_healthy(rig):
+    rig.bridge.table.get("AV", 0).set_out_of_service(True, source="a test")
+    status, figures = await rig.json("/api/status"), await metrics(rig)
+    (warning,) = status["problem_details"]
+    assert await objects(rig, plc=warning["plc"], quality=warning["quality"]) == ["AV0"]
+    assert (status["problems"], (await rig.get("/healthz")).status, figures["bacbridge_healthy",]) == ([], 200, 1)
+    assert figures["bacbridge_problems", "points-out-of-service", "warning"] == 1
+    assert figures["bacbridge_problems", "plc-offline", "fault"] == 0

@@ -9,11 +9,13 @@ from bacbridge.sim.outlets import free_port
 from bacbridge.status.server import MAX_CONNECTIONS, StatusServer
 from tests.support.sites import point_table
 from tests.support.status.site import bridged
+from tests.support.waiting import until
 
 
 @pytest.fixture
 async def rig(tmp_path):
     async with bridged(tmp_path) as rig:
+        await until(lambda: rig.bridge.attendance.any_has_answered)
         yield rig
 
 

@@ -8,7 +8,7 @@ are asked about again each minute, and one that leaves UNANSWERED questions in a
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.identifiers import instance_of
@@ -79,6 +79,11 @@ class Duplicates:
         self._unanswered[peer] = 0
         if self._timer is None:
             self._wake_in(ASK_AGAIN_AFTER)
+
+    @property
+    def found(self) -> Mapping[Address, int]:
+        """The duplicates, each with the instance that it has."""
+        return self._found
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(_warning(peer, instance) for peer, instance in self._found.items())

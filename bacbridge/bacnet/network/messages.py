@@ -10,6 +10,7 @@ from bacbridge.bacnet.network.complaints import Complaints
 from bacbridge.bacnet.network.npdu import Npdu
 from bacbridge.bacnet.network.router_port import Arrival, RouterPort
 from bacbridge.bacnet.network.routes import Routes
+from bacbridge.datalink.interface import Trouble
 
 # The types of message. The first octet of the payload is one of these.
 WHO_IS_ROUTER = 0x00
@@ -132,11 +133,9 @@ class Messages:
         # With two links that another router joins, that one rightly tells of our virtual network.
         if port.routed or len(routes.ports) == 1:
             for network in set(networks).intersection(routes.connected_beyond(port)):
-                self._complaints.warn(
-                    "duplicate network",
-                    f"{Address(port.link_name, router)} also routes to network {network}. "
-                    "Give each network its own number, and only one router to it.",
-                )
+                cause = f"{Address(port.link_name, router)} also routes to network {network}"
+                cure = "Give each network its own number, and only one router to it"
+                self._complaints.dispute("duplicate network", Trouble(cause, cure))
         taken = routes.learn(networks, port, router)
         for other in routes.onward(port):
             _tell(other, I_AM_ROUTER, taken)
@@ -167,11 +166,8 @@ class Messages:
         if configured or not port.learned_network:  # a configured number outranks one that was itself learned
             port.learned_network = number
         if configured and port.network and port.network != number:
-            self._complaints.warn(
-                "network number",
-                f"{arrival.sender} says that this is network {number}, "
-                f"and the site says {port.network}. Give both the same number.",
-            )
+            cause = f"{arrival.sender} says that this is network {number}, and the site says {port.network}"
+            self._complaints.dispute("network number", Trouble(cause, "Give both the same number"))
 
     def _table(self) -> bytes:
         """An Initialize-Routing-Table-Ack: each network with the number of its port, and no port information."""

@@ -59,13 +59,13 @@ class Router:
     """The network layer of a running bridge. Call `load` before anything else."""
 
     def __init__(self, now: Callable[[], float], open_services: OpenServices) -> None:
-        complaints = Complaints(now)
+        self.complaints = Complaints(now)
         self._now = now
         self._routes = Routes()
         self.ports: Mapping[str, RouterPort] = self._routes.ports  # by the names of their links
         self._virtual = VirtualNetwork()
-        self._messages = Messages(self._routes, complaints, now)
-        self._gate = Gate(open_services, complaints)
+        self._messages = Messages(self._routes, self.complaints, now)
+        self._gate = Gate(open_services, self.complaints)
         self.forwarder = Forwarder(self._gate, now)
         self.duplicates = Duplicates(self._routes)
         self._routed: set[str] = set()  # the names of the links between which traffic passes

@@ -10,5 +10,6 @@ It may import `bridge` and what lies below it, but not the web server.
 QUESTIONS: list[str] = [
     # One to a line.
     "checkout",
+    "status",
     "stored",
 ]

@@ -16,6 +16,7 @@ import logging
 from collections.abc import Callable
 from math import inf
 
+from bacbridge.datalink.interface import Trouble
 from bacbridge.datalink.ip import bvll
 from bacbridge.datalink.ip.address import format_mac
 from bacbridge.datalink.ip.bvll import Broadcast, Normal, Transmit, datagram
@@ -25,6 +26,10 @@ log = logging.getLogger(__name__)
 RETRY_EVERY = 2.0
 TRIES = 3  # without an answer, before the registration counts as lost
 LOST_RETRY_EVERY = 10.0
+
+# Each cause is what the BBMD does.
+_REFUSES = Trouble("refuses to register us", "Let it take foreign devices, or make room in its table")
+_IS_SILENT = Trouble("does not answer", "Check its address and port, and any firewall on the way")
 
 
 class Foreign(Normal):
@@ -40,15 +45,15 @@ class Foreign(Normal):
         self._registered = False
         self._tries = 0  # since the last one that was accepted
         self._forgotten_at = -inf
-        self._trouble = ""  # what the BBMD does wrong, as the end of a sentence
+        self.trouble: Trouble | None = None  # what the BBMD does wrong
 
     @property
     def state(self) -> str:
         """The registration, in words for the status page."""
         if self._registered:
             return "registered"
-        if self._trouble:
-            return f"the BBMD {self._trouble}"
+        if self.trouble:
+            return f"the BBMD {self.trouble.cause}. {self.trouble.cure}"
         return "registering"
 
     def start(self, ready: Callable[[], None]) -> None:
@@ -74,7 +79,7 @@ class Foreign(Normal):
         if code == bvll.SUCCESS and self._tries:
             self._accepted()
         elif code == bvll.NAKS[bvll.REGISTER]:
-            self._lose("refuses to register us. Let it take foreign devices, or make room in its table")
+            self._lose(_REFUSES)
         elif code == bvll.NAKS[bvll.DISTRIBUTE]:
             self._forgotten()
 
@@ -84,7 +89,7 @@ class Foreign(Normal):
         if not self._registered:
             log.info("registered as a foreign device with the BBMD at %s", format_mac(self._bbmd))
             self._registered = True
-            self._trouble = ""
+            self.trouble = None
             self._ready()
 
     def _forgotten(self) -> None:
@@ -94,15 +99,15 @@ class Foreign(Normal):
             self._registered = False
             self._register()
 
-    def _lose(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            log.warning("the BBMD at %s %s. Trying again until it works.", format_mac(self._bbmd), trouble)
+    def _lose(self, trouble: Trouble) -> None:
+        if trouble != self.trouble:
+            log.warning("the BBMD at %s %s Trying again until it works.", format_mac(self._bbmd), trouble)
         self._registered = False
-        self._trouble = trouble
+        self.trouble = trouble
 
     def _register(self) -> None:
-        if self._tries >= TRIES and not self._trouble:
-            self._lose("does not answer. Check its address and port, and any firewall on the way")
+        if self._tries >= TRIES and not self.trouble:
+            self._lose(_IS_SILENT)
         self._tries += 1
         self._register_in(LOST_RETRY_EVERY if self._tries > TRIES else RETRY_EVERY)
         self._transmit(self._bbmd, datagram(bvll.REGISTER, self._ttl.to_bytes(2)))

@@ -1,7 +1,6 @@
 """A BACnet/IP link. A unicast goes from the socket to the network layer and back in one call, with no task."""
 
 import asyncio
-import contextlib
 import errno
 import logging
 import socket
@@ -11,7 +10,7 @@ from ipaddress import IPv4Address, IPv4Interface
 from time import monotonic
 from typing import ClassVar
 
-from bacbridge.datalink.interface import BROADCAST, Callback, Datalink, Received
+from bacbridge.datalink.interface import BROADCAST, Callback, Datalink, Received, Trouble
 from bacbridge.datalink.ip import sockets
 from bacbridge.datalink.ip.address import ANY_HOST, host_of, is_station, mac_from_text, mac_of, port_of, socket_address
 from bacbridge.datalink.ip.bvll import BACNET_IP, HEADER, UNICAST, Normal, datagram
@@ -53,7 +52,7 @@ class IpLink(Datalink):
         *,
         wait: bool = True,
     ) -> None:
-        self._settings = settings
+        self.settings = settings
         self._on_npdu = on_npdu
         self._on_ready = on_ready
         self._wait = wait
@@ -66,6 +65,7 @@ class IpLink(Datalink):
         self._sockets: list[socket.socket] = []  # the one at our own address, and then those that hear broadcasts
         self._timer: asyncio.TimerHandle | None = None
         self.layer = Normal(self._transmit)
+        self.trouble: Trouble | None = None  # why it cannot listen
 
     @property
     def mac(self) -> bytes:
@@ -76,17 +76,22 @@ class IpLink(Datalink):
         return bool(self._sockets)
 
     @property
+    def bbmd_trouble(self) -> Trouble | None:
+        """What the BBMD does wrong, with which it should be registered."""
+        return self.layer.trouble if isinstance(self.layer, Foreign) else None
+
+    @property
     def why_not_ready(self) -> str:
-        return f"the BBMD at {self._settings.bbmd} has not registered us. Check that it takes foreign devices."
+        return f"the BBMD at {self.settings.bbmd} has not registered us. Check that it takes foreign devices."
 
     async def start(self) -> None:
         try:
             self._bind(sockets.resolve(self._host))
         except OSError as error:
-            problem = self._cannot_listen(error)
+            self.trouble = self._cannot_listen(error)
             if error.errno != errno.EADDRNOTAVAIL or not self._wait:
-                raise PortError(problem) from None
-            log.error("%s Trying again every %g s.", problem, REBIND_PAUSE)
+                raise PortError(str(self.trouble)) from None
+            log.error("%s Trying again every %g s.", self.trouble, REBIND_PAUSE)
         self._follow_later()
 
     async def close(self) -> None:
@@ -113,14 +118,14 @@ class IpLink(Datalink):
 
     # The address.
 
-    def _cannot_listen(self, error: OSError) -> str:
+    def _cannot_listen(self, error: OSError) -> Trouble:
         if error.errno != errno.EADDRNOTAVAIL:
-            cure = "Stop what uses that port, or choose another."
+            cure = "Stop what uses that port, or choose another"
         elif sockets.is_name(self._host):
-            cure = "Give a connected interface of this computer."
+            cure = "Give a connected interface of this computer"
         else:
-            cure = "Give an address of this computer."
-        return f"BACnet/IP cannot listen on {self._settings.address}: {error.strerror}. {cure}"
+            cure = "Give an address of this computer"
+        return Trouble(f"BACnet/IP cannot listen on {self.settings.address}: {error.strerror}", cure)
 
     def _follow_later(self) -> None:
         if not self._sockets or sockets.is_name(self._host):
@@ -128,12 +133,16 @@ class IpLink(Datalink):
 
     def _follow(self) -> None:
         """Take an address that has come, or that the interface has been given in place of its old one."""
-        with contextlib.suppress(OSError):
+        try:
             interface = sockets.resolve(self._host)
             if interface != self.interface or not self._sockets:
                 self._unbind()
                 self._bind(interface)
                 log.info("BACnet/IP listens on %s:%d", interface, self._port)
+        except OSError as error:
+            self.trouble = self._cannot_listen(error)
+        else:
+            self.trouble = None
         self._follow_later()
 
     def _bind(self, interface: IPv4Interface) -> None:
@@ -149,7 +158,7 @@ class IpLink(Datalink):
         self.layer.start(self._on_ready)
 
     def _new_layer(self) -> Normal:
-        settings = self._settings
+        settings = self.settings
         if settings.bbmd:
             return Foreign(self._transmit, self._own, mac_from_text(settings.bbmd), settings.ttl)
         if settings.bbmd_peers is None:

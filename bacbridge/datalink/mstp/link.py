@@ -13,7 +13,7 @@ from dataclasses import astuple, replace
 from time import monotonic
 from typing import Any
 
-from bacbridge.datalink.interface import Callback, Datalink, Received, Sender
+from bacbridge.datalink.interface import Callback, Datalink, Received, Sender, Trouble
 from bacbridge.datalink.mstp.frame import BROADCAST, MAX_DATA
 from bacbridge.datalink.mstp.process import messages
 from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
@@ -36,12 +36,16 @@ REQUEST_LIFETIME = 2.0
 
 
 class Link(Datalink):
-    """An MS/TP station. It starts the link process, restarts it if it dies or hangs, and carries NPDUs both ways."""
+    """An MS/TP station. It starts the link process, restarts it if it dies or hangs, and carries NPDUs both ways.
+
+    `known_master` is the last other master that was heard, even if it has gone since.
+    """
 
     def __init__(
         self, settings: LinkSettings, on_npdu: Callable[[Received], None], on_ready: Callable[[], None] = lambda: None
     ) -> None:
         self.settings = settings
+        self.known_master: int | None = None
         self._on_npdu = on_npdu
         self._on_ready = on_ready
         self._process: subprocess.Popen[bytes] | None = None
@@ -278,7 +282,10 @@ class Link(Datalink):
 
     def _take_report(self, fields: dict[str, Any], records: list[Record], epoch: float) -> None:
         fields["counters"] = {name: count + self._earlier_counts[name] for name, count in fields["counters"].items()}
+        fields["troubles"] = {name: Trouble(*parts) for name, parts in fields["troubles"].items()}
         self._status, self._silent_looks = LinkStatus(**fields), 0
+        if self._status.other_master is not None:
+            self.known_master = self._status.other_master
         for at, sent, raw in records:
             (self._routine if is_routine(raw) else self._notable).append((at + epoch, sent, raw))
         if self._restarting:

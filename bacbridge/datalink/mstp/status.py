@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bacbridge.datalink.interface import Trouble
 from bacbridge.datalink.mstp.watch import COUNTERS
 
 
@@ -15,7 +16,15 @@ class LinkStatus:
     ring: tuple[int, ...] = ()  # the masters in token order, ourselves included
     loop_time: float | None = None  # seconds, a running mean
     counters: Mapping[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTERS, 0))  # they never go down
-    warnings: tuple[str, ...] = ()
+    other_master: int | None = None  # the last that was heard, unless it has gone
+    port_error: str = ""  # why the port is not open
+    troubles: Mapping[str, Trouble] = field(default_factory=dict)  # by their names
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The port's error and the troubles, in words."""
+        troubles = tuple(f"{name}: {trouble}" for name, trouble in self.troubles.items())
+        return (self.port_error, *troubles) if self.port_error else troubles
 
 
 class FrameRecord(NamedTuple):

@@ -3,8 +3,17 @@
 from collections import deque
 from math import inf
 
+from bacbridge.datalink.interface import Trouble
 from bacbridge.datalink.mstp.address import MacGuard
-from bacbridge.datalink.mstp.frame import HEADER_SIZE, MAX_DATA, MAX_MASTER, POLL_FOR_MASTER, TOKEN, Frame
+from bacbridge.datalink.mstp.frame import (
+    HEADER_SIZE,
+    MAX_DATA,
+    MAX_MASTER,
+    POLL_FOR_MASTER,
+    REPLY_TO_POLL_FOR_MASTER,
+    TOKEN,
+    Frame,
+)
 from bacbridge.datalink.mstp.receiver import BAD_DATA, BAD_HEADER, CUT_SHORT, Damaged
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.datalink.mstp.timing import N_POLL
@@ -22,6 +31,11 @@ MEMORY = 5.0  # a station unheard for this long, and for three loops, has gone
 PASSED_OVER = 3 * N_POLL  # the master before us polls its next address within N_POLL tokens
 UNECHOED = 20
 UNREADABLE = 256  # octets
+
+# The warnings that say why no request can reach us.
+DUPLICATE_MAC = "duplicate MAC"
+NOBODY_POLLS = "nobody polls us"
+UNREADABLE_TRAFFIC = "unreadable traffic"
 
 Record = tuple[float, bool, bytes]  # when, whether we sent it, the octets
 
@@ -50,6 +64,8 @@ class Watch:
         self._notable: deque[Record] = deque(maxlen=RECENT)
         self._passed_at: dict[int, float] = {}  # when each master last passed the token on
         self._last_passer = -1
+        self._master_heard: int | None = None
+        self._master_heard_at = -inf
         self._ring_alive = False
         self._unechoed = 0
         self._passed_over = 0
@@ -70,6 +86,9 @@ class Watch:
             return
         if self.address.slave_may_remain:
             self.address.heard_instead(frame, to_us=frame.destination == self._mac, memory=self._memory())
+        if frame.kind <= REPLY_TO_POLL_FOR_MASTER:  # only masters send these
+            self._master_heard = frame.source
+            self._master_heard_at = now
         if frame.kind <= POLL_FOR_MASTER:
             if frame.kind == TOKEN:
                 self._token_passed(frame.source, now)
@@ -111,28 +130,38 @@ class Watch:
         self._notable.clear()
         return records
 
-    def warnings(self, now: float) -> dict[str, str]:
+    def other_master(self, now: float) -> int | None:
+        """The last other master that was heard, unless it has gone."""
+        if now - self._master_heard_at < self._memory():
+            return self._master_heard
+        return None
+
+    def warnings(self, now: float) -> dict[str, Trouble]:
         """What is wrong at present, by the name of the fault."""
         mac, echo, found = self._mac, self._settings.echo, {}
         if now < self.address.taken_until:
-            found["duplicate MAC"] = (
-                f"another station is also using MAC {mac}, so the bridge is silent on the trunk until it has gone. "
-                "Give one of them a free address."
+            found[DUPLICATE_MAC] = Trouble(
+                f"another station is also using MAC {mac}, so the bridge is silent on the trunk until it has gone",
+                "Give one of them a free address",
             )
         if self._passed_over >= PASSED_OVER and not self._settings.slave and self.has_company(now):
-            found["nobody polls us"] = (
-                f"the other masters never poll MAC {mac}, so we get no token. "
+            found[NOBODY_POLLS] = Trouble(
+                f"the other masters never poll MAC {mac}, so we get no token",
                 f"Raise their Max_Master to {mac} or more, or give the bridge a lower address. "
-                'If it replaces a slave, such as a DVPSCM52, set role = "slave" in [mstp].'
+                'If it replaces a slave, such as a DVPSCM52, set role = "slave" in [mstp]',
             )
         if self.octets_heard > UNREADABLE and not self.has_company(now):
-            found["unreadable traffic"] = (
-                "octets arrive but none make a frame. Check the baud rate and that A and B are not swapped."
+            found[UNREADABLE_TRAFFIC] = Trouble(
+                "octets arrive but none make a frame", "Check the baud rate and that A and B are not swapped"
             )
         if echo and self._unechoed > UNECHOED:
-            found["no echo"] = "echo = true, but our frames do not come back. Check the wiring, or remove the setting."
+            found["no echo"] = Trouble(
+                "echo = true, but our frames do not come back", "Check the wiring, or remove the setting"
+            )
         if echo is False and self.counters["echoes"]:
-            found["unexpected echo"] = "the adapter hears its own frames. That does no harm: remove echo = false."
+            found["unexpected echo"] = Trouble(
+                "the adapter hears its own frames", "That does no harm: remove echo = false"
+            )
         return found
 
     def _memory(self) -> float:

@@ -53,6 +53,14 @@ class Link(Job, Target):
     def place(self) -> object:
         return self.spec.layout
 
+    @property
+    def silence(self) -> Exception | None:
+        """The error that shows its device to be absent. None while it is online, or has not been asked."""
+        if self._online.reading.values[0]:
+            return None
+        errors = (fault.error for fault in self._faults.values())
+        return next((error for error in errors if isinstance(error, BadReply | PortError)), None)
+
     def take_over(self, old: "Link") -> None:
         """Before any use: keep the registers of the link that a reload replaces, at the same place."""
         self._registers, self._online = old._registers, old._online

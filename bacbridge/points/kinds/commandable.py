@@ -21,6 +21,8 @@ from bacbridge.values.conversion import Value
 
 log = logging.getLogger(__name__)
 
+FEEDBACK_TIME = 5.0  # that a PLC is given to show a client's write
+
 
 class _HeldWinner(NamedTuple):
     """The winner as a poll would show it, after rounding. It is cached, since encoding is too slow for every poll."""
@@ -126,6 +128,13 @@ class CommandablePoint(HoldingPoint):
         super()._on_service_change()
 
     # The overridden flag
+
+    @property
+    def stays_overridden(self) -> bool:
+        """Whether the PLC holds something other than what a client wrote, and has had the time to show that write."""
+        if not self.overridden or self._wanted is None or self.updated is None:
+            return False
+        return self.updated > self._client_wrote_at + FEEDBACK_TIME
 
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
         was_overridden = self.overridden

@@ -246,7 +246,7 @@ class HoldingPoint(Point):
 
     async def _restore(self) -> None:
         """Write the wanted value, again and again, until it has stayed for a whole pause."""
-        failures = FailureLog(f"restoring {self._WANTED_IN_WORDS} to {self.label}")
+        failures = FailureLog(f"restoring {self._WANTED_IN_WORDS} to {self.label}", self.plc.failing_writes)
         restores = 0
         try:
             while self._needs_restoring:
@@ -266,6 +266,7 @@ class HoldingPoint(Point):
                     self._log_restore(written, restores)
                     await asyncio.sleep(RESTORE_PAUSE)
         finally:
+            failures.needless()
             self._is_restoring = False
 
     async def _let_clients_write_show(self) -> None:

@@ -40,7 +40,7 @@ class PulsePoint(Point):
         super().__init__(spec, plc, changed)
         self._state = state
         self._may_be_on = state.pulse_may_be_on(spec)
-        self._failures = FailureLog(f"clearing the pulse of {self.label}")
+        self._failures = FailureLog(f"clearing the pulse of {self.label}", plc.failing_writes)
         self._timer: asyncio.TimerHandle | None = None
         self._unwatch_online: Unwatch | None = None
 
@@ -96,6 +96,8 @@ class PulsePoint(Point):
 
     def _set_may_be_on(self, may_be_on: bool) -> None:
         self._may_be_on = may_be_on
+        if not may_be_on:
+            self._failures.needless()
         self._state.note_pulse(self.spec, may_be_on)
         self._state.save_soon()
         self._cancel_timer()

@@ -53,7 +53,7 @@ class Refresher:
         self._period = period
         self._upkeep = upkeep
         self._wanted = wanted
-        self._failures = FailureLog(f"refreshing {point.label}")
+        self._failures = FailureLog(f"refreshing {point.label}", point.plc.failing_writes)
         self._timer: asyncio.TimerHandle | None = None
 
     def restart(self) -> None:
@@ -61,7 +61,9 @@ class Refresher:
         if self._timer:
             self._timer.cancel()
             self._timer = None
-        if self._value_to_refresh() is not None:
+        if self._value_to_refresh() is None:
+            self._failures.needless()
+        else:
             self._timer = asyncio.get_running_loop().call_later(self._period, self._on_due)
 
     def _value_to_refresh(self) -> Value | None:

@@ -1,20 +1,28 @@
-"""Puts the problems of all the bridge's parts into one list."""
+"""Puts the problems of all the bridge's parts into one list.
 
+Nothing is watched for the list's sake: it is worked out when somebody asks. Faults are quick to find, since none
+depends on a point. So take the warnings first and the faults last, and the faults are those of the moment.
+"""
+
+from bacbridge.status.problems import jobs, network, plcs, points, service, trunk
 from bacbridge.status.problems.problem import Problem
+from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
+
+_PARTS = (service, trunk, network, plcs, jobs)
 
 
 def faults(view: View) -> list[Problem]:
-    """What keeps the bridge from doing its job."""
-    found = []
-    if view.link and not (status := view.link.status()).up:
-        text = f"The bridge is not on the MS/TP trunk: {status.state}."
-        found.append(Problem("off-trunk", text, "No request can reach it.", "Check the adapter and the wiring."))
-    if problem := view.state_problem:
-        text = f"{problem[0].upper()}{problem[1:]}."
-        found.append(Problem("state-file", text, "The disk does not take it.", "Check the disk."))
-    for name, station in view.stations.items():
-        if station.health.offline:
-            text = f"{name} is not answering."
-            found.append(Problem("plc-offline", text, station.health.last_error, "Check its power.", name))
-    return found
+    """What keeps the bridge from doing its job. It is healthy while there is nothing."""
+    return [fault for part in _PARTS for fault in part.faults(view)]
+
+
+async def warnings(view: View, throttle: Throttle) -> list[Problem]:
+    """What is wrong besides."""
+    found: list[Problem] = []
+    for part in _PARTS:
+        await throttle.turn()
+        found += part.warnings(view)
+    async for lines in throttle.slices(list(view.lines.values()), 20):
+        found += [warning for line in lines for warning in plcs.line_warnings(line)]
+    return found + await points.warnings(view, throttle)

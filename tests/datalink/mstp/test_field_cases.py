@@ -125,7 +125,7 @@ def test_peers_that_stop_polling_at_40_raise_a_warning(peers):
     us = trunk.join(45)
     trunk.run(12)
     assert us.warnings() == {"nobody polls us"}
-    assert 'role = "slave"' in us.watch.warnings(trunk.now)["nobody polls us"]
+    assert 'role = "slave"' in us.watch.warnings(trunk.now)["nobody polls us"].cure
     assert (trunk.since(0, source=45), us.node.describe(trunk.now)) == ([], (False, "waiting to be polled"))
     for other in others:
         other.node.configure(127, 1)

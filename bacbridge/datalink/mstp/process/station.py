@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 from time import monotonic
 
+from bacbridge.datalink.interface import Trouble
 from bacbridge.datalink.mstp.autobaud import NONSENSE, RATES, BaudHunt
 from bacbridge.datalink.mstp.master import Master
 from bacbridge.datalink.mstp.node import Deliver, Node
@@ -38,7 +39,7 @@ class Station:
         self._hunt: BaudHunt | None = None
         self._last_rate = RATES[0]
         self._fault = ""
-        self._warnings: dict[str, str] = {}
+        self._warnings: dict[str, Trouble] = {}
         self._read_at = self._drained_at = self._reopen_at = monotonic()
 
     def open(self) -> None:
@@ -96,7 +97,6 @@ class Station:
         else:
             up, state = False, "waiting for the port" if self.wire is None else "listening for the baud rate"
         ring = self.watch.ring(now) if self.node else ()
-        warnings = [f"{name}: {text}" for name, text in self._warnings.items()]
         return {
             "state": state,
             "up": up,
@@ -104,7 +104,9 @@ class Station:
             "ring": ring,
             "loop_time": self.watch.loop_time if len(ring) > 1 else None,
             "counters": self.watch.counters,
-            "warnings": (self._fault, *warnings) if self._fault else tuple(warnings),
+            "other_master": self.watch.other_master(now),
+            "port_error": self._fault,
+            "troubles": {name: tuple(trouble) for name, trouble in self._warnings.items()},
         }
 
     def _check(self, now: float) -> None:

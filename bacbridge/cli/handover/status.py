@@ -1,0 +1,63 @@
+"""`bacbridge status`."""
+
+from collections.abc import Iterator, Mapping
+
+import typer
+
+from bacbridge.cli.arguments import SiteFile
+from bacbridge.control_socket.client import RunningBridge, require_bridge
+from bacbridge.control_socket.messages import Json
+from bacbridge.text import counted, printable
+
+
+def status(site: SiteFile) -> None:
+    """Show the running bridge's state and problems. Exits with 1 if it has a fault, or is not running."""
+    bridge = require_bridge(site)
+    summary, *problems = bridge.ask("status")
+    faults = sum(problem["severity"] == "fault" for problem in problems)
+    lines = list(_summary(bridge, summary))
+    lines.append(_row("Health", _verdict(faults, len(problems) - faults)))
+    for problem in problems:
+        lines += ["", *_problem(problem)]
+    print("\n".join(map(printable, lines)))
+    if faults:
+        raise typer.Exit(1)
+
+
+def _summary(bridge: RunningBridge, summary: Json) -> Iterator[str]:
+    yield _row("Bridge", f"bacbridge {bridge.release}, process {bridge.pid}, up for {_duration(summary['uptime'])}")
+    yield _row("Device", f'{summary["instance"]} "{summary["name"]}"')
+    for link in summary["links"]:
+        yield _row("Link", link)
+    yield _row("PLCs", _counts(summary["plcs"]))
+    yield _row("Points", _counts(summary["points"]))
+    if summary["jobs"]:
+        yield _row("Jobs", _counts(summary["jobs"]))
+
+
+def _problem(problem: Json) -> Iterator[str]:
+    yield _row("FAULT" if problem["severity"] == "fault" else "Warning", problem["text"])
+    yield _row("  Cause", problem["cause"])
+    yield _row("  Next", problem["next_step"])
+
+
+def _verdict(faults: int, warnings: int) -> str:
+    verdict = counted(faults, "fault") if faults else "ok"
+    if warnings:
+        return f"{verdict}, with {counted(warnings, 'warning')}"
+    return verdict
+
+
+def _row(label: str, text: str) -> str:
+    return f"{label:<9}{text}"
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {state}" for state, count in counts.items() if count) or "none"
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("day", 86400), ("hour", 3600), ("minute", 60)):
+        if seconds >= 2 * length:
+            return counted(int(seconds // length), unit)
+    return counted(int(seconds), "second")

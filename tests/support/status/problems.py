@@ -1,0 +1,20 @@
+"""A running bridge's list of problems."""
+
+from bacbridge.status.problems import survey
+
+
+async def problems_of(bridge):
+    warnings = await survey.warnings(bridge, bridge.throttle)
+    faults = survey.faults(bridge)
+    assert {fault.severity for fault in faults} <= {"fault"}
+    assert {warning.severity for warning in warnings} <= {"warning"}
+    assert all(problem.text and problem.cause and problem.next_step for problem in faults + warnings)
+    return faults + warnings
+
+
+async def kinds_of(bridge):
+    return [problem.kind for problem in await problems_of(bridge)]
+
+
+def fault_kinds(bridge):
+    return [fault.kind for fault in survey.faults(bridge)]
