@@ -40,8 +40,8 @@ def take_backup(site_file: Path, output: Path) -> Taken:
     try:
         return _take(site_file, output)
     except BadFile as bad:
-        cause = f"{site_file}: no backup was written, because these files do not load and so could not be restored."
-        raise BadInput(f"{bad}\n{cause} Correct them, even if a bridge still runs what they said before.") from None
+        cause = "no backup was written, because the site does not load as it is on the disk, so could not be restored."
+        raise BadInput(f"{bad}\n{site_file}: {cause}") from None
     except Unusable as error:
         cause = f"no backup was written, because `restore` would say that it {printable(str(error))}"
         raise BadInput(f"{site_file}: {cause}") from None
