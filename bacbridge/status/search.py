@@ -2,10 +2,7 @@
 
 import re
 
-from bacbridge.memory.location import Location
 from bacbridge.site.points.spec import PointSpec
-
-_TERM = re.compile(r"\w+")
 
 
 class Search:
@@ -14,15 +11,14 @@ class Search:
     def __init__(self, text: str) -> None:
         self.words = tuple(text.casefold().split())
         self._phrase = " ".join(self.words)
-        self._terms = _TERM.findall(self._phrase)
-        self._sorted_terms = sorted(self._terms)
+        self._whole_words = [_whole_word(word) for word in self.words]
         self._wire_words = [word for word in self.words if ":" in word]
 
     def rank(self, spec: PointSpec) -> int | None:
         """None unless the point has every word. Otherwise the lowest rank is the best match.
 
-        First comes a point whose whole name, object or address was typed. Then come those that have the most words
-        whole, so that "12" prefers "Meter 12" to "AI1214". Of those, the ones with the words in their name are first.
+        First comes a point whose whole name, object or address was typed. Then come those with all the words in
+        their names. Then those that have the most words whole, so that "12" prefers "Meter 12" to "AI1214".
         """
         typed_address = spec.typed_address.partition(" (")[0]
         device = "" if spec.device is None else spec.device
@@ -32,26 +28,33 @@ class Search:
         for word in self.words:
             if word not in text and not (word in self._wire_words and word in wire_text):
                 return None
+        name = spec.name.casefold()
         addresses = spec.location.text.casefold(), typed_address.casefold(), wire_text.partition(" ")[0]
-        if self._phrase in (spec.name.casefold(), spec.object.casefold(), *addresses):
+        if self._phrase in (name, spec.object.casefold(), *addresses):
             return 0
-        name = _TERM.findall(spec.name.casefold())
-        plc = _TERM.findall(spec.plc.casefold())
-        if self._sorted_terms in (sorted(name), sorted(plc + name)):
+        full_name = f"{spec.plc.casefold()} {name}"
+        if self._is_all_of(name) or self._is_all_of(full_name):
             return 1
-        whole = set(_TERM.findall(f"{text} {wire_text}"))
-        in_part = sum(term not in whole for term in self._terms)
-        is_named = all(term in name or term in plc for term in self._terms)
-        return 2 + 2 * in_part + (0 if is_named else 1)
+        not_named = [pattern for pattern in self._whole_words if not pattern.search(full_name)]
+        if not not_named:
+            return 2
+        return 3 + sum(not pattern.search(f"{text} {wire_text}") for pattern in not_named)
+
+    def _is_all_of(self, name: str) -> bool:
+        """Whether the name has just these words, in any order."""
+        return len(name) == len(self._phrase) and sorted(name.split()) == sorted(self.words)
+
+
+def _whole_word(word: str) -> re.Pattern[str]:
+    """Finds a word where no letter or digit touches it. It starts with the word itself, since that is quick to find."""
+    literal = re.escape(word)
+    return re.compile(rf"{literal}(?<!\w{literal})(?!\w)")
 
 
 def _wire_text(spec: PointSpec) -> str:
-    """Its wire address, and then every other word or bit that it reads or writes."""
-    cells = _cells(spec.read_location)
-    if spec.write_location is not spec.location:
-        cells += _cells(spec.write_location)
+    """Its wire address, and then every word or bit that it reads or writes."""
+    spans = spec.read_location.spans
+    if spec.write_location.spans != spec.location.spans:
+        spans += spec.write_location.spans
+    cells = [f"{space}:{number}" for space, start, size in spans for number in range(start, start + size)]
     return " ".join([spec.location.wire_address_with_bits, *cells]).casefold()
-
-
-def _cells(location: Location) -> list[str]:
-    return [f"{space}:{number}" for space, number in location.cells()]

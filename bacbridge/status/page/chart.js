@@ -5,7 +5,7 @@ const KINDS = { damaged_frames: "Damaged frames", token_faults: "Token faults", 
 const BARS = 30;
 const SAMPLES_PER_BAR = [1, 2, 6, 12];
 const MARGIN = { left: 36, top: 8, bottom: 34 };
-const STRIP = { gap: 8, height: 5 }; // under the bars: whether everything was answering
+const STRIP = { gap: 8, height: 5 }; // under the bars: whether there was a fault
 
 const sum = (samples, kind) => samples.reduce((total, sample) => total + sample[kind], 0);
 
@@ -35,7 +35,7 @@ function draw({ interval, samples }) {
       shape("text", { x: MARGIN.left - 6, y: y(count) + 4, "text-anchor": "end" }, `${count}`),
     ]),
     ...bars.flatMap((bar, back) => (bar.length ? [column(bar, width - (back + 1) * pitch, pitch, y)] : [])),
-    shape("text", { x: (MARGIN.left + width) / 2, y: y(top / 2) + 4, class: "calm" }, tallest ? "" : "No errors"),
+    shape("text", { x: (MARGIN.left + width) / 2, y: y(top / 2) + 4, class: "calm" }, tallest ? "" : calm(samples)),
     shape("text", { x: MARGIN.left, y: height - 2 }, `${span} ago`),
     shape("text", { x: width, y: height - 2, "text-anchor": "end" }, "now"),
   ]);
@@ -43,9 +43,15 @@ function draw({ interval, samples }) {
   const down = samples.filter((sample) => !sample.healthy).length * interval;
   fill(byId("legend"), [
     ...Object.entries(KINDS).map(([kind, name]) => key(kind, name, whole(sum(samples, kind)))),
-    key("up", "All answering", duration(samples.length * interval - down)),
-    key("down", "Trunk or device down", duration(down)),
+    key("up", "No fault", duration(samples.length * interval - down)),
+    key("down", "A fault", duration(down)),
   ]);
+}
+
+// A fault need not make errors, and the first sample takes a while.
+function calm(samples) {
+  if (!samples.length) return "No samples yet";
+  return samples.every((sample) => sample.healthy) ? "No errors" : "";
 }
 
 const key = (kind, name, figure) => element("li", kind, `${name} `, element("b", "", figure));

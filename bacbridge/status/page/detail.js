@@ -1,52 +1,73 @@
 // One point, from the words on the wire to its commands. Figures come from `text`: JSON.parse rounds 64-bit numbers.
 
-import { ageOf, byId, clock, duration, element, fill, list, seconds, shape, show, verdictOn, withoutName } from "./dom.js";
-import { feed } from "./feed.js";
+import { amend, choose, chosen, whenChosen } from "./address.js";
+import { byId, clock, duration, element, fill, list, seconds, shape, show } from "./dom.js";
+import { feed, whenLost } from "./feed.js";
+import { ageOf, isTrusted, keyOf, verdictOn } from "./verdict.js";
 
 const LETTERS = { "high-first high-first": "ABCD", "low-first high-first": "CDAB", "high-first low-first": "BADC", "low-first low-first": "DCBA" };
 const PRIORITIES = { 1: "Manual life safety", 2: "Automatic life safety", 5: "Critical equipment", 6: "Minimum on/off", 8: "Manual operator" };
 const CHANGES = 6;
 
 const panel = byId("detail");
-let wanted = null, closed = () => {};
+let wanted = null; // the key of the chosen point
+let latest = null; // the point on show
+let closed = () => {};
 
-// Object names repeat across virtual devices.
-export const keyOf = ({ object, device }) => `object=${object}${device === null ? "" : `&device=${device}`}`;
-
-const address = () => wanted && `api/point?${wanted}`;
-const refresh = feed(1000, address, (point, path) => path === address() && draw(point), () => showPoint(null));
-
-export function showPoint(key) {
-  wanted = key;
-  if (key) return void refresh();
-  panel.hidden = true;
-  closed();
+export function chosenKey() {
+  if (chosen("object") === null) return null;
+  return keyOf({ object: encodeURIComponent(chosen("object")), device: chosen("device") && encodeURIComponent(chosen("device")) });
 }
 
+// `listener` is given the key of the point whose panel has closed with the focus in it.
 export function whenClosed(listener) {
   closed = listener;
 }
 
-function draw(point) {
+const NO_POINT = { object: null, device: null };
+const address = () => wanted && `api/point?${wanted}`;
+const refresh = feed(1000, address, (point, path) => path === address() && open(point), () => amend(NO_POINT));
+
+function open(point) {
+  const isNew = latest === null;
+  latest = point;
   panel.hidden = false;
-  const good = point.quality === "good";
+  draw(point);
+  if (!isNew) return;
+  panel.scrollTop = 0;
+  panel.focus({ preventScroll: true });
+}
+
+function draw(point) {
   show(byId("detail-name"), point.name);
   const about = [point.object, point.object_type, point.device !== null && `device ${point.device}`, point.description];
   show(byId("detail-about"), about.filter(Boolean).join(" · "));
-  byId("detail-now").className = good ? "" : "doubtful";
+  byId("detail-now").className = isTrusted(point) ? "" : "doubtful";
   fill(byId("detail-now"), [
     element("span", point.text === null ? "" : "figure", point.text ?? "–"),
     element("span", ...verdictOn(point).reverse()),
-    element("span", "note", point.age === null ? "" : `${ageOf(point)} old`),
+    element("span", "note", ageOf(point) === null ? "" : `${ageOf(point)} old`),
   ]);
-  const notes = [point.fault && element("p", "alert", withoutName(point.fault, point.plc)), hint(point)];
+  const notes = [point.fault && element("p", "alert", point.fault), override(point), orderHint(point), typeHint(point)];
   fill(byId("detail-notes"), notes.filter(Boolean));
   list(byId("detail-facts"), facts(point).filter(([, value]) => value));
   drawPriorities(point);
   drawRecent(point);
 }
 
-function hint(point) {
+function override({ overridden, priority }) {
+  const command = priority ? `the command at priority ${priority}` : "the winning command";
+  return overridden && element("p", "alert warn", `The device holds something other than ${command}.`);
+}
+
+function typeHint({ as_integers: readings, type }) {
+  if (!readings) return null;
+  const offers = Object.entries(readings).filter(([, text]) => text !== null);
+  const parts = offers.flatMap(([name, text]) => [" With ", element("code", "", `type = "${name}"`), ` it would read ${text}.`]);
+  return element("p", "alert warn", `This does not look like a ${type}. Take its type from the manual.`, ...parts);
+}
+
+function orderHint(point) {
   if (!point.better_order) return null;
   const keys = Object.entries(point.better_order).filter(([key, order]) => order !== point[key]);
   const setting = element("code", "", keys.map(([key, order]) => `${key} = "${order}"`).join(" and "));
@@ -121,5 +142,16 @@ function drawRecent({ recent, object }) {
   ]);
 }
 
-byId("close").addEventListener("click", () => showPoint(null));
-addEventListener("keydown", ({ key }) => key === "Escape" && showPoint(null));
+whenChosen(() => {
+  if (chosenKey() === wanted) return;
+  const before = wanted;
+  const hadFocus = panel.contains(document.activeElement);
+  wanted = chosenKey();
+  latest = null;
+  panel.hidden = true;
+  if (wanted) refresh();
+  else if (hadFocus) closed(before);
+});
+whenLost(() => latest && draw(latest));
+byId("close").addEventListener("click", () => choose(NO_POINT));
+addEventListener("keydown", ({ key }) => key === "Escape" && wanted && choose(NO_POINT));

@@ -1,40 +1,52 @@
 // The table of devices. Choosing one narrows the points to it.
 
-import { byId, counted, duration, element, fill, milliseconds, seconds, show, sum, whole, withoutName } from "./dom.js";
-import { showDevice } from "./points.js";
+import { choose, chosen, whenChosen } from "./address.js";
+import { byId, counted, duration, element, fill, fillByKey, milliseconds, reveal, seconds, show, sum, whole } from "./dom.js";
+import { isLost } from "./feed.js";
 
 const TONES = { answering: "good", silent: "bad", waiting: "" };
-let latest = { plcs: [], time: 0 };
-let chosen = null;
+const ORDER = ["silent", "waiting", "answering"];
+let latest = null;
+
+const isSlowed = (plc) => plc.period > 1.1 * plc.poll;
+const pointsAreBelow = () => byId("points").offsetTop > byId("plcs").offsetTop;
 
 export function drawDevices(status) {
-  const { plcs, time } = (latest = status);
-  const answering = plcs.filter((plc) => plc.state === "answering").length;
-  show(byId("plc-count"), plcs.length ? `${answering} of ${plcs.length} answering` : "none in this site");
-  const silentFirst = [...plcs].sort((a, b) => (b.state === "silent") - (a.state === "silent"));
-  fill(byId("plc-list"), silentFirst.map(row));
-  const plc = plcs.find(({ name }) => name === chosen);
-  if (chosen !== null && !plc) return choose(null); // a reload has taken it away
-  byId("plc").hidden = !plc;
+  latest = status;
+  const { plcs, time } = status;
+  show(byId("plc-count"), summary(plcs));
+  const worstFirst = [...plcs].sort((a, b) => ORDER.indexOf(a.state) - ORDER.indexOf(b.state));
+  fillByKey(byId("plc-list"), worstFirst.map(row));
+  const plc = plcs.find(({ name }) => name === chosen("plc"));
+  byId("plc").hidden = chosen("plc") === null;
   if (plc) fill(byId("plc-facts"), describe(plc, time));
+  else fill(byId("plc-facts"), [element("p", "", element("b", "", chosen("plc") ?? ""))]); // such as a UD Link device
+}
+
+function summary(plcs) {
+  if (!plcs.length) return "none in this site";
+  if (isLost()) return counted(plcs.length, "device");
+  return `${plcs.filter((plc) => plc.state === "answering").length} of ${plcs.length} answering`;
 }
 
 function row(plc) {
-  const all = sum(Object.values(plc.points)), good = plc.points.good ?? 0, errors = plc.timeouts + plc.refusals;
-  const answers = plc.state === "answering";
+  const all = sum(Object.values(plc.points));
+  const good = plc.points.good ?? 0;
+  const errors = plc.timeouts + plc.refusals + plc.line_failures;
+  const state = isLost() ? "unknown" : plc.state;
+  const answers = state === "answering";
   const button = element(
     "button",
     "device",
-    element("span", "", plc.name, element("small", "slow", plc.misordered ? "order?" : "")),
-    element("span", "", element("span", `pill ${TONES[plc.state]}`, plc.state)),
-    element("span", good + (plc.points.waiting ?? 0) < all ? "fault" : "", all ? `${whole(good)}/${whole(all)}` : "–"),
+    element("span", "label", plc.name, element("small", "slow", plc.misread ? " misread?" : "")),
+    element("span", "", element("span", `pill ${TONES[state] ?? ""}`, state)),
+    element("span", good + (plc.points.waiting ?? 0) < all ? "fault" : "", all && !isLost() ? `${whole(good)}/${whole(all)}` : "–"),
     element("span", "", answers && plc.response_time !== null ? milliseconds(plc.response_time) : "–"),
-    element("span", plc.period > 1.1 * plc.poll && answers ? "slow" : "", answers && all ? seconds(plc.period) : "–"),
+    element("span", answers && isSlowed(plc) ? "slow" : "", answers && all ? seconds(plc.period) : "–"),
     element("span", errors ? "" : "note", whole(errors)),
   );
-  button.value = plc.name;
-  button.title = plc.misordered ? `${plc.name}: ${counted(plc.misordered, "point")} may have the wrong word order` : plc.name;
-  button.setAttribute("aria-pressed", plc.name === chosen);
+  button.dataset.key = plc.name;
+  button.setAttribute("aria-pressed", plc.name === chosen("plc"));
   return button;
 }
 
@@ -42,28 +54,37 @@ function describe(plc, now) {
   const line = [plc.port, plc.baud, plc.format].filter(Boolean).join(" ");
   const about = [plc.profile, `${plc.protocol} station ${plc.station}`, line];
   if (plc.device !== null) about.push(`BACnet device ${plc.device}`);
-  const figures = [counted(plc.requests, "request"), counted(plc.timeouts, "timeout"), counted(plc.refusals, "refusal")];
-  if (plc.period > 1.1 * plc.poll) figures.push(`polled every ${seconds(plc.period)}, not ${seconds(plc.poll)}`);
+  const figures = [
+    counted(plc.requests, "request"),
+    counted(plc.timeouts, "timeout"),
+    counted(plc.refusals, "refusal"),
+    counted(plc.line_failures, "line failure"),
+  ];
+  if (isSlowed(plc)) figures.push(`polled every ${seconds(plc.period)}, not ${seconds(plc.poll)}`);
   const parts = [
     element("p", "", element("b", "", plc.name), element("span", "note", ` · ${about.join(" · ")}`)),
     element("p", "note", figures.join(" · ")),
   ];
   if (!plc.last_error) return parts;
-  const error = withoutName(plc.last_error, plc.name);
-  if (plc.state === "silent") return [...parts, element("p", "fault", error)];
-  return [...parts, element("p", "note", `Last error, ${duration(now - plc.last_error_time)} ago: ${error}`)];
+  if (plc.state !== "answering") return [...parts, element("p", "fault", plc.last_error)];
+  return [...parts, element("p", "note", `Last error, ${duration(now - plc.last_error_time)} ago: ${plc.last_error}`)];
 }
 
-export function choose(name) {
-  showDevice((chosen = name));
-  drawDevices(latest);
+// For a page that has just been opened at a device's address, on a screen too narrow to show it at once.
+export function scrollToChosenDevice() {
+  if (chosen("plc") !== null && pointsAreBelow()) byId("points").scrollIntoView();
 }
 
+whenChosen(() => latest && drawDevices(latest));
 byId("plc-list").addEventListener("click", ({ target }) => {
-  const name = target.closest("button")?.value;
+  const name = target.closest("button")?.dataset.key;
   if (name === undefined) return;
-  choose(name === chosen ? null : name);
-  if (chosen !== null) byId("plc").scrollIntoView({ block: "nearest" });
-  if (chosen !== null && byId("points").offsetTop > byId("plcs").offsetTop) byId("points").scrollIntoView();
+  if (name === chosen("plc")) return choose({ plc: null });
+  choose({ plc: name });
+  if (pointsAreBelow()) reveal(byId("points"));
+  else byId("plc").scrollIntoView({ block: "nearest" });
 });
-byId("all-plcs").addEventListener("click", () => choose(null));
+byId("all-plcs").addEventListener("click", () => {
+  choose({ plc: null });
+  byId("point-table").focus({ preventScroll: true });
+});

@@ -31,6 +31,31 @@ export function fill(parent, children) {
   while (parent.children.length > children.length) parent.lastElementChild.remove();
 }
 
+// Like `fill`, for rows that come, go and move. Each has a `data-key`, and an element keeps its key for life.
+// So the row that has the focus never turns into another.
+export function fillByKey(parent, children) {
+  const focused = document.activeElement;
+  const unused = new Map();
+  for (const old of parent.children) unused.set(old.dataset.key, [...(unused.get(old.dataset.key) ?? []), old]);
+  const nodes = children.map((child) => {
+    const old = unused.get(child.dataset.key)?.shift();
+    if (old) update(old, child);
+    return old ?? child;
+  });
+  for (const old of [...unused.values()].flat()) old.remove();
+  nodes.forEach((node, index) => {
+    if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
+  });
+  if (document.activeElement !== focused && parent.contains(focused)) focused.focus({ preventScroll: true });
+}
+
+// Brings a section into sight, and puts the keyboard there too.
+export function reveal(section) {
+  section.tabIndex = -1;
+  section.focus({ preventScroll: true });
+  section.scrollIntoView();
+}
+
 // An element stays in place where it can, so that it keeps the focus and a click under way is not lost.
 function update(old, wanted) {
   if (old.isEqualNode(wanted)) return;
@@ -56,25 +81,14 @@ export function tableRow(className, cells) {
 export const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 export const whole = (number) => number.toLocaleString("en");
 export const counted = (number, noun) => `${whole(number)}\u00a0${noun}${number === 1 ? "" : "s"}`;
-export const withoutName = (text, name) => (text.startsWith(`${name}: `) ? text.slice(name.length + 2) : text);
 export const clock = (time) => new Date(time * 1000).toLocaleTimeString("en-GB");
 export const milliseconds = (seconds) => `${(seconds * 1000).toFixed(seconds < 0.1 ? 1 : 0)} ms`;
 export const seconds = (time) => `${+time.toFixed(time < 1 ? 2 : 1)} s`;
-export const ageOf = ({ age }) => (age === null ? "–" : age < 10 ? `${age.toFixed(1)} s` : duration(age));
 
 // Such as "12 good · 1 silent".
 export function tally(counts) {
   const present = Object.entries(counts).filter(([, count]) => count);
   return present.map(([name, count]) => `${whole(count)} ${name.replaceAll("-", " ")}`).join(" · ");
-}
-
-const TONES = { good: "good", waiting: "", "out-of-service": "warn" };
-
-// The text and classes of a point's pill.
-export function verdictOn(point) {
-  if (point.overridden) return ["overridden", "pill warn"];
-  if (point.better_order && point.quality === "good") return ["word order?", "pill warn"];
-  return [point.quality.replaceAll("-", " "), `pill ${TONES[point.quality] ?? "bad"}`];
 }
 
 export function duration(seconds) {

@@ -2,10 +2,14 @@
 
 const PATIENCE = 5000;
 const failing = new Set();
-let tellLost = () => {};
+const listeners = [];
 
+// Whether the bridge has stopped answering, so that nothing on the page can be trusted.
+export const isLost = () => failing.size > 0;
+
+// Calls `listener` when `isLost` changes, either way.
 export function whenLost(listener) {
-  tellLost = listener;
+  listeners.push(listener);
 }
 
 // Draws what `address()` returns every `period` ms, one request at a time; a null address skips a turn.
@@ -22,11 +26,12 @@ export function feed(period, address, draw, gone = () => {}) {
     busy = false;
     timer = setTimeout(ask, again ? 0 : period);
     again = false;
+    const wasLost = isLost();
     if (answer === undefined) failing.add(ask);
     else if (!document.hidden) failing.delete(ask);
-    tellLost(failing.size > 0);
     if (answer) draw(answer, path);
     else if (path && answer === null && path === address()) gone();
+    if (isLost() !== wasLost) for (const listener of listeners) listener();
   }
 
   document.addEventListener("visibilitychange", ask);
@@ -34,12 +39,12 @@ export function feed(period, address, draw, gone = () => {}) {
   return ask;
 }
 
-// Undefined if the bridge did not answer. Null if it no longer has what was asked for, as after a reload.
+// Undefined if the bridge did not answer. Null if it does not have what was asked for, as after a reload.
 async function fetchJson(path) {
   try {
     const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE) });
     if (response.ok) return await response.json();
-    return response.status === 404 && path.includes("?") ? null : undefined;
+    return [400, 404].includes(response.status) && path.includes("?") ? null : undefined;
   } catch {
     return undefined;
   }

@@ -4,7 +4,7 @@ import { byId, element, fill } from "./dom.js";
 
 const NEARLY_FULL = 0.8;
 
-export const isOverloaded = (line) => line.stretch > 1.1;
+const isOverloaded = (line) => line.stretch > 1.1;
 
 // Such as "Meter 1 and 11 more".
 export function usersOf(port, plcs) {

@@ -2,11 +2,6 @@
 
 import { byId, counted, element, fill, whole } from "./dom.js";
 
-export function registrationTrouble({ bbmd, registration }) {
-  const fine = [null, "registered", "registering"].includes(registration);
-  return !fine && `Not registered with the BBMD at ${bbmd}: ${registration}.`;
-}
-
 export function drawNetwork({ network, plcs }) {
   const virtual = plcs.filter((plc) => plc.device !== null).length;
   const facts = [

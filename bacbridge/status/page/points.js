@@ -1,131 +1,95 @@
-// Only the rows in sight exist in the page, and only those near them are fetched.
+// The list of points, and the search and filter that narrow it.
 
-import { keyOf, showPoint, whenClosed } from "./detail.js";
-import { ageOf, byId, counted, element, show, sum, tableRow, tally, verdictOn, whole, withoutName } from "./dom.js";
-import { feed } from "./feed.js";
+import { addressWith, amend, choose, chosen, go, whenChosen } from "./address.js";
+import { chosenKey, whenClosed } from "./detail.js";
+import { byId, counted, show, sum, tally, whole } from "./dom.js";
+import { feed, isLost, whenLost } from "./feed.js";
+import { pointRow } from "./rows.js";
+import { Scroller } from "./scroller.js";
+import { keyOf } from "./verdict.js";
 
-const NEAR = 80; // rows fetched on each side of those in sight
-const SPARE = 8; // rows drawn on each side
+const search = byId("search");
+const only = byId("only");
+const NOT_GOOD = [...only.querySelectorAll("#not-good option")].map(({ value }) => value);
 
-const table = byId("point-table"), rows = byId("point-rows"), search = byId("search"), only = byId("only");
-let held = { total: 0, offset: 0, points: [] };
 let counts = {};
-let device = null;
-let chosen = null;
+let asked = null; // the query that the choices make
+let shown = null; // the query whose points are in the list
 
-const rowHeight = () => parseFloat(getComputedStyle(table).getPropertyValue("--row"));
+const asRow = (point) => pointRow(point, { isChosen: keyOf(point) === chosenKey(), namesDevice: chosen("plc") === null });
+const list = new Scroller(byId("point-table"), byId("point-rows"), asRow, () => refresh());
 
-function inSight(margin) {
-  const first = Math.floor(table.scrollTop / rowHeight());
-  return [Math.max(0, first - margin), first + Math.ceil(table.clientHeight / rowHeight()) + margin];
+function query() {
+  const made = new URLSearchParams({ search: search.value });
+  if (chosen("plc") !== null) made.set("plc", chosen("plc"));
+  if (only.value === "misread") made.set("misread", 1);
+  else made.set("quality", only.value === "not-good" ? NOT_GOOD : only.value);
+  return `${made}`;
 }
 
-function address() {
-  const [first, end] = inSight(NEAR);
-  const query = new URLSearchParams({ search: search.value, offset: first, limit: end - first });
-  if (device !== null) query.set("plc", device);
-  if (only.value === "misordered") query.set("misordered", 1);
-  if (only.value === "faulty") query.set("quality", Object.keys(counts).filter((name) => name !== "good"));
-  return `api/points?${query}`;
-}
-
-const refresh = feed(1000, address, (answer) => {
-  held = answer;
-  byId("point-space").style.height = `calc(${held.total} * var(--row))`;
-  byId("no-points").hidden = held.total > 0;
-  table.setAttribute("aria-rowcount", held.total + 1);
+const refresh = feed(1000, () => `api/points?${asked}&${new URLSearchParams(list.wanted)}`, (answer, path) => {
+  if (!path.startsWith(`api/points?${asked}&`)) return;
+  const isNew = shown !== asked;
+  shown = asked;
+  list.take({ total: answer.total, offset: answer.offset, items: answer.points }, isNew);
+  if (isNew) list.top = history.state?.top ?? 0;
+  byId("no-points").hidden = answer.total > 0;
   drawCount();
-  draw();
 });
 
-export function countPoints(byQuality) {
-  counts = byQuality;
+export function countPoints({ points, stale, misread: inAll, plcs }) {
+  const misread = plcs.find(({ name }) => name === chosen("plc"))?.misread ?? inAll;
+  counts = { ...points, silent: Math.max(0, points.silent - stale), stale };
   drawCount();
-}
-
-export function showDevice(name) {
-  device = name;
-  narrow();
-}
-
-export function showMisordered() {
-  [only.value, search.value] = ["misordered", ""];
-  narrow();
+  byId("misread").hidden = !misread || only.value === "misread";
+  show(byId("misread-count"), `${counted(misread, "point")} may have the wrong type or word order.`);
 }
 
 function drawCount() {
-  const all = sum(Object.values(counts));
-  const narrowed = search.value.trim() || only.value || device !== null;
-  show(byId("point-count"), narrowed ? `${whole(held.total)} of ${counted(all, "point")}` : tally(counts));
-}
-
-function draw() {
-  const [first, wanted] = inSight(SPARE);
-  const count = Math.max(0, Math.min(wanted, held.total) - first);
-  while (rows.children.length < count) rows.append(newRow());
-  while (rows.children.length > count) rows.lastElementChild.remove();
-  rows.style.transform = `translateY(calc(${first} * var(--row)))`;
-  [...rows.children].forEach((row, index) => drawRow(row, first + index, held.points[first + index - held.offset]));
-}
-
-function newRow() {
-  const cell = (name, ...parts) => element("span", name, ...parts.map((part) => element("span", part)));
-  const row = tableRow("point", [
-    cell("object"), cell("name", "", "note"), cell("value", "", "unit"), cell("quality", "pill"),
-    cell("age"), cell("address", "note", ""),
-  ]);
-  row.tabIndex = 0;
-  return row;
-}
-
-function drawRow(row, index, point) {
-  row.setAttribute("aria-rowindex", index + 2);
-  if (!point) return void (row.className = "point loading");
-  const [object, name, value, quality, age, place] = row.children;
-  const good = point.quality === "good";
-  const [figure, unit] = point.units && point.text ? point.text.split(" ") : [point.text ?? "–"];
-  row.className = `point${good ? "" : " doubtful"}${keyOf(point) === chosen ? " chosen" : ""}`;
-  row.dataset.key = keyOf(point);
-  row.title = [point.name, point.text, point.description, point.fault].filter(Boolean).join("\n");
-  show(object, point.object);
-  show(name.firstChild, point.name);
-  const ownFault = point.quality !== "silent" && point.fault; // silence is explained once, beside the PLC
-  if (ownFault) show(name.lastChild, withoutName(ownFault, point.plc), "fault");
-  else if (point.priority) show(name.lastChild, `commanded at ${point.priority}`, "sent");
-  else show(name.lastChild, point.access === "read-only" ? "" : point.access, "note");
-  show(value.firstChild, figure, point.text === null ? "" : "figure");
-  show(value.lastChild, unit ?? "");
-  value.classList.toggle("long", figure.length > 13);
-  show(quality.firstChild, ...verdictOn(point));
-  show(age, ageOf(point));
-  show(place.firstChild, device !== null || point.name.startsWith(`${point.plc} `) ? "" : `${point.plc} `);
-  show(place.lastChild, point.address);
+  const all = counted(sum(Object.values(counts)), "point");
+  const isNarrowed = search.value.trim() || only.value || chosen("plc") !== null;
+  if (isNarrowed) show(byId("point-count"), `${whole(list.total)} of ${all}`);
+  else show(byId("point-count"), isLost() ? all : tally(counts));
 }
 
 function toggle(row) {
-  if (!row?.dataset.key) return;
-  showPoint((chosen = row.dataset.key === chosen ? null : row.dataset.key));
-  draw();
+  if (!row) return;
+  const key = new URLSearchParams(row.dataset.key === chosenKey() ? "" : row.dataset.key);
+  rememberPlace();
+  choose({ object: key.get("object"), device: key.get("device") });
+  rememberPlace();
 }
 
-function moved() {
-  draw();
-  const [first, end] = inSight(NEAR / 2);
-  if (first < held.offset || Math.min(end, held.total) > held.offset + held.points.length) refresh();
-}
+// So that reload and Back return to the same rows.
+const rememberPlace = () => history.replaceState({ top: list.top }, "");
 
-function narrow() {
-  table.scrollTop = 0;
+whenChosen(() => {
+  const words = (chosen("search") ?? "").slice(0, search.maxLength);
+  if (search.value !== words) search.value = words;
+  only.value = chosen("only") ?? "";
+  if (only.selectedIndex < 0) only.value = ""; // somebody has mistyped the address
+  if (query() === asked) return list.draw();
+  asked = query();
+  list.top = 0;
   refresh();
-}
+});
+whenClosed((key) => list.focus(key));
+whenLost(() => list.draw());
 
-table.addEventListener("scroll", moved, { passive: true });
-addEventListener("resize", moved);
-search.addEventListener("input", narrow);
-only.addEventListener("change", narrow);
-rows.addEventListener("click", ({ target }) => toggle(target.closest(".point")));
-rows.addEventListener("keydown", ({ key, target }) => key === "Enter" && toggle(target));
-whenClosed(() => {
-  chosen = null;
-  draw();
+search.addEventListener("input", () => {
+  history.replaceState(null, "");
+  amend({ search: search.value });
+});
+only.addEventListener("change", () => choose({ only: only.value }));
+byId("skip").addEventListener("click", () => search.focus());
+byId("show-misread").addEventListener("click", () => {
+  go(addressWith({ plc: chosen("plc"), only: "misread" }));
+  byId("point-table").focus();
+});
+byId("point-rows").addEventListener("click", ({ target }) => toggle(target.closest(".point")));
+byId("point-table").addEventListener("keydown", (event) => {
+  if (event.key === "Escape" && chosenKey() === null) search.focus(); // the way out of a long list
+  if (event.key !== "Enter" && event.key !== " ") return;
+  event.preventDefault();
+  toggle(event.target.closest(".point"));
 });

@@ -1,4 +1,5 @@
 import { byId, fill, list, milliseconds, shape, show, whole } from "./dom.js";
+import { isLost } from "./feed.js";
 
 const RADIUS = 80;
 const MOST_LABELLED = 32;
@@ -8,7 +9,8 @@ export function drawTrunk(trunk) {
   if (!trunk) return;
   const alone = trunk.role === "master" && trunk.ring.length < 2;
   const [state, ...more] = trunk.state.split(/[:,]/);
-  show(byId("trunk-state"), state, `pill ${trunk.up ? (alone ? "warn" : "good") : "bad"}`);
+  if (isLost()) show(byId("trunk-state"), "unknown", "pill");
+  else show(byId("trunk-state"), state, `pill ${trunk.up ? (alone ? "warn" : "good") : "bad"}`);
   show(byId("trunk-port"), [trunk.port, ...more].join(" ·"));
   drawRing(trunk);
   list(byId("trunk-facts"), [

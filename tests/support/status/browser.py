@@ -42,8 +42,20 @@ class Browser:
             while text not in await self.run(f"$({selector!r})?.innerText ?? ''"):
                 await asyncio.sleep(0.05)
 
-    async def type(self, selector, text):
-        await asyncio.to_thread(lambda: self.driver.find_element("css selector", selector).send_keys(text))
+    async def holds(self, expression):
+        async with asyncio.timeout(60):
+            while not await self.run(expression):
+                await asyncio.sleep(0.05)
+
+    async def press(self, *keys):
+        """Type into whatever has the focus."""
+        await asyncio.to_thread(webdriver.ActionChains(self.driver).send_keys(*keys).perform)
+
+    async def reload(self):
+        await asyncio.to_thread(self.driver.refresh)
+
+    async def back(self):
+        await asyncio.to_thread(self.driver.back)
 
     async def click(self, selector):
         await asyncio.to_thread(lambda: self.driver.find_element("css selector", selector).click())
