@@ -188,15 +188,20 @@ class GuardedFile:
 
 
 def read_untouched(disk: Disk) -> Document | None:
-    """What the next start would load, or None if there is no file. Raises OSError, Damaged or FromLaterRelease."""
+    """What the next start would load, or None if there is no file. Raises OSError, Damaged or FromLaterRelease.
+
+    A bridge may be saving meanwhile, so a draft counts only once it has been read: it may be renamed at any moment.
+    """
     latest = ""
+    draft = None
     for ending in DRAFTS:
         with contextlib.suppress(OSError, Damaged, FromLaterRelease):
             if _supersedes(disk, ending, latest):
+                draft = decode(disk.read(ending))
                 latest = ending
-    if disk.stamp(latest) is None:
-        return None
-    return decode(disk.read(latest))
+    if draft is None and disk.stamp():
+        return decode(disk.read())
+    return draft
 
 
 def _supersedes(disk: Disk, ending: str, present: str) -> bool:
