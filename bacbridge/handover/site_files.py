@@ -39,11 +39,14 @@ def named_files(source: Source) -> dict[Key, str]:
 
 
 def stays_inside(name: str) -> bool:
-    """Whether a path leads to something below the folder that it starts from, on Windows too."""
+    """Whether a path leads to something below the folder that it starts from, on Windows too.
+
+    A name that is not valid Unicode does not, since neither a site file nor a zip file can hold it.
+    """
     path = PurePosixPath(name)
     if not path.parts or path.is_absolute() or ".." in path.parts:
         return False
-    return not re.search(r"\\|\0|^[A-Za-z]:", str(path))
+    return not re.search(r"[\\\0\ud800-\udfff]|^[A-Za-z]:", str(path))
 
 
 def copy_site(site: Site, *, below: str = "", keep_state_file: bool = True) -> SiteCopy:

@@ -10,6 +10,7 @@ import typer
 
 from bacbridge.config.fields import transport_of
 from bacbridge.handover.backup.commands import COMMANDS, PULSES
+from bacbridge.handover.backup.ports import merged_lines
 from bacbridge.handover.backup.restore import Restoration, restore_backup
 from bacbridge.points.carry_over import DEFAULT_SETTING, PREVIOUS_SETTING
 from bacbridge.site.spec import Site
@@ -40,7 +41,7 @@ def restore(
     site = done.site
     backup = done.backup
     lines = [
-        f'Restored {folder / site.path}: device {site.device.instance} "{site.device.name}", '
+        f'Restored {folder / backup.site_name}: device {site.device.instance} "{site.device.name}", '
         f"{counted(len(site.points), 'point')}, as backed up on {backup.taken:%Y-%m-%d at %H:%M %z}.",
         *(f"{old} is changed to {new}." for old, new in done.ports.items() if old != new),
         *_about_commands(done, with_commands),
@@ -92,7 +93,10 @@ def _about_addresses(site: Site) -> Iterator[str]:
 def _warnings(done: Restoration) -> Iterator[str]:
     for port in dict.fromkeys(done.ports.values()):
         if transport_of(port) == "serial" and not os.path.exists(port):
-            yield f"this computer has no {port} at present. Plug the adapter in, or name another with --port."
+            yield f"this computer has no {port} at present. Plug the adapter in, or restore again with --port."
+    for ports in merged_lines(done.ports, done.backup.ports):
+        cause = f"{' and '.join(ports)} were separate lines, and all their devices are now on {done.ports[ports[0]]}."
+        yield f"{cause} Unless they are wired so, restore again with a --port for each."
     if done.backup.passed_over:
         yield f"this release has no use for {_listed(done.backup.passed_over)}, so that is not restored."
 

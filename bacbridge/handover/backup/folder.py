@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -14,18 +15,22 @@ PRIVATE_FILE = 0o600
 _PRIVATE_FOLDER = 0o700
 
 
-def require_empty(folder: Path) -> None:
+def check_folder(folder: Path) -> Path:
+    """The real path of a folder that is new or empty, and can be written. Raises BadInput."""
+    target = Path(os.path.realpath(folder))
     cure = "Name a new or empty folder: `restore` overwrites nothing."
     try:
-        names = os.listdir(folder)
-    except FileNotFoundError:
-        if folder.is_symlink():
-            raise BadInput(f"{folder} is a link that leads nowhere. {cure}") from None
-        return
+        if folder.is_symlink() and not target.exists():
+            raise BadInput(f"{folder} is a link that leads nowhere. {cure}")
+        if target.exists() and os.listdir(target):
+            raise BadInput(f"{folder} is not empty. {cure}")
+        nearest = next(path for path in (target, *target.parents) if path.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
     except NotADirectoryError:
         raise BadInput(f"{folder} is not a folder. {cure}") from None
-    if names:
-        raise BadInput(f"{folder} is not empty. {cure}")
+    except OSError as error:
+        raise BadInput(f"{folder} cannot be written: {error.strerror}. Name another folder.") from None
+    return target
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -1,19 +1,18 @@
 """Restores a backup: `prepare` works out and checks every file, and only then is anything written to the folder."""
 
-import contextlib
 import errno
 import os
 import tempfile
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
-from bacbridge.config.source import BadFile, Source
+from bacbridge.config.source import BadFile, Problem, Source
 from bacbridge.errors import BadInput
 from bacbridge.files import NotText, decode_unicode, read_file
 from bacbridge.handover.backup.archive import Backup, unpack
 from bacbridge.handover.backup.commands import commands_in, with_ports, without_commands
-from bacbridge.handover.backup.folder import require_empty, write_files
+from bacbridge.handover.backup.folder import check_folder, write_files
 from bacbridge.handover.backup.ports import new_ports, ports_of
 from bacbridge.handover.backup.zip_reader import MAX_BYTES, Unusable
 from bacbridge.handover.site_files import STATE_FILE, named_files, stays_inside
@@ -32,17 +31,15 @@ class Restoration:
     """A backup that has been checked, as it is to be written."""
 
     backup: Backup
-    site: Site  # its paths are relative to the folder
+    site: Site  # its paths lead into a temporary folder, which has gone
     files: Mapping[str, bytes]  # the site file comes last, so that half a site can never be run
     ports: Mapping[str, str]  # each port's new name, by its old one. It may be the same
     commands: Mapping[str, list[str]]  # in the backup, as `commands_in` gives them
 
 
-def restore_backup(archive: Path, folder: Path, port_options: Iterable[str], *, with_commands: bool) -> Restoration:
-    """Raises BadInput, or OSError if the folder cannot be written. Either way, nothing is left behind."""
-    target = Path(os.path.realpath(folder))
-    require_empty(folder)
-    require_empty(target)  # they differ in a path such as new/..
+def restore_backup(archive: Path, folder: Path, port_options: Sequence[str], *, with_commands: bool) -> Restoration:
+    """Raises BadInput, or OSError if the disk fails or is full. Either way, nothing is left behind."""
+    target = check_folder(folder)
     try:
         octets = read_file(archive, MAX_BYTES + 1, may_be_piped=True)
     except OSError as error:
@@ -52,7 +49,8 @@ def restore_backup(archive: Path, folder: Path, port_options: Iterable[str], *, 
     except Unusable as error:
         raise BadInput(f"{archive} {printable(str(error))} Nothing was restored.") from None
     except BadFile as bad:
-        raise BadInput(f"{bad}\n{archive}: its site would not load, so nothing was restored.") from None
+        subject = "its site, with the ports that --port gives," if port_options else "its site"
+        raise BadInput(f"{bad}\n{archive}: {subject} would not load, so nothing was restored.") from None
     write_files(target, restoration.files)
     return restoration
 
@@ -118,7 +116,7 @@ def _named_files(source: Source, backup: Backup) -> dict[str, bytes]:
 
 
 def _trial_load(site_name: str, files: Mapping[str, bytes]) -> Site:
-    """Load the site in a temporary folder. That is the current one meanwhile, so that messages have plain names."""
+    """Load the site in a temporary folder. Its mistakes name the files as they are in the backup."""
     with tempfile.TemporaryDirectory(prefix="bacbridge-") as trial:
         for name, content in files.items():
             path = Path(trial, name)
@@ -129,5 +127,12 @@ def _trial_load(site_name: str, files: Mapping[str, bytes]) -> Site:
                 if error.errno in _BAD_NAMES:
                     raise Unusable(f'is refused: "{name:.200}" cannot be a file: {error.strerror}.') from None
                 raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
-        with contextlib.chdir(trial):
-            return load_site(Path(site_name))
+        try:
+            return load_site(Path(trial, site_name))
+        except BadFile as bad:
+            raise BadFile(_without_folder(problem, trial) for problem in bad.problems) from None
+
+
+def _without_folder(problem: Problem, folder: str) -> Problem:
+    start = folder + os.sep
+    return replace(problem, file=problem.file.removeprefix(start), message=problem.message.replace(start, ""))

@@ -40,8 +40,8 @@ def take_backup(site_file: Path, output: Path) -> Taken:
     try:
         return _take(site_file, output)
     except BadFile as bad:
-        cause = "no backup was written, because the site does not load as it is on the disk, so could not be restored."
-        raise BadInput(f"{bad}\n{site_file}: {cause}") from None
+        cause = "no backup was written, because a site that does not load could not be restored."
+        raise BadInput(f"{bad}\n{site_file}: {cause} Mend that, and back up again.") from None
     except Unusable as error:
         cause = f"no backup was written, because `restore` would say that it {printable(str(error))}"
         raise BadInput(f"{site_file}: {cause}") from None
@@ -50,8 +50,9 @@ def take_backup(site_file: Path, output: Path) -> Taken:
 def _take(site_file: Path, output: Path) -> Taken:
     check_output(output, ".zip")
     site = load_site(site_file)
-    if not site_file.name.isprintable():
-        raise BadInput(f"{site_file}: a zip file cannot hold this name. Rename the site file.")
+    if not stays_inside(site_file.name):
+        cure = "Give the site file a name in UTF-8, with no backslash or colon."
+        raise BadInput(f"{site_file}: a backup cannot hold this name. {cure}")
     state = stored_state(site)
     check_apart(output, _own_files(site, state))
     copy = copy_site(site, keep_state_file=stays_inside(site.device.state_file or ""))

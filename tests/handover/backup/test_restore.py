@@ -79,6 +79,19 @@ def test_a_socket_is_matched_in_any_capitals(tmp_path):
     assert stored(site) == stored_for(site)
 
 
+def test_a_ports_name_may_hold_an_equals_sign(tmp_path):
+    site = restored(backup_in(tmp_path, SITE.replace("/dev/fan", "/dev/id=1")), "/dev/id=1=/dev/id=2")
+    assert site.plcs[1].line.port == "/dev/id=2"
+    assert stored(site) == stored_for(site)
+
+
+@pytest.mark.parametrize(("more", "warns"), [([], True), (["--port", "/dev/fan=/dev/plc"], False)])
+def test_half_of_a_swap_is_pointed_out(tmp_path, capsys, more, warns):
+    archive = backup_in(tmp_path, SITE.replace('name = "fan"', 'name = "fan"\nstation = 2'))
+    invoke("restore", archive, tmp_path / "new", "--port", "/dev/plc=/dev/fan", *more)
+    assert ("/dev/plc and /dev/fan were separate lines" in capsys.readouterr().err) == warns
+
+
 def test_two_names_of_one_adapter_change_together(tmp_path):
     (tmp_path / "by-id").symlink_to("/dev/fan")
     archive = backup_in(tmp_path, SITE + plc_table(name="pump", port=str(tmp_path / "by-id"), station=2))
@@ -101,7 +114,7 @@ def test_a_command_for_a_port_that_the_site_has_left_does_not_return_with_that_n
         (["/dev/plc="], "OLD=NEW"),
         (["/dev/plc=/dev/a\nb"], "OLD=NEW"),
         (["/dev/plc=/dev/a", "/dev/plc=/dev/b"], "both /dev/a and /dev/b"),
-        (["/dev/plc=/dev/trunk"], "already the MS/TP trunk"),
+        (["/dev/plc=/dev/trunk"], "(?s)^ahu.toml:.*already the MS/TP trunk.*the ports that --port gives"),
         (["/dev/plc=tcp://nowhere"], "needs a host and a port"),
     ],
 )
@@ -129,6 +142,12 @@ def test_nothing_is_overwritten(tmp_path, folder):
     with pytest.raises(BadInput, match="new or empty folder"):
         restore_backup(archive, tmp_path / folder, [], with_commands=False)
     assert tree(tmp_path) == before
+
+
+def test_a_folder_that_cannot_be_made_is_bad_input(tmp_path):
+    archive = backup_in(tmp_path)
+    with pytest.raises(BadInput, match="cannot be written: File name too long"):
+        restore_backup(archive, tmp_path / ("x" * 300), [], with_commands=False)
 
 
 @pytest.mark.parametrize("folder", ["empty", "new/below"])

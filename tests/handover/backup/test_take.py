@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import os
 
@@ -10,9 +11,11 @@ import pytest
 from bacbridge.bridge import Bridge
 from bacbridge.control_socket.server import ControlServer
 from bacbridge.errors import BadInput, DeviceError
+from bacbridge.handover.backup.restore import restore_backup
 from bacbridge.handover.backup.take import take_backup
 from bacbridge.site.load import load_site
-from tests.support.backups import LIST, backup_in, members_of, stopped_site, stored_for, tree
+from bacbridge.store.disk import FileDisk
+from tests.support.backups import LIST, SITE, backup_in, members_of, stopped_site, stored_for, tree
 from tests.support.bacnet.live import on_loopback
 from tests.support.invoke import invoke
 from tests.support.memory_disk import Volume
@@ -49,6 +52,56 @@ def test_a_save_that_a_power_cut_left_as_a_draft_counts(tmp_path):
     take_backup(site.path, tmp_path / "ahu.zip")
     assert state_in(tmp_path / "ahu.zip") == {"version": 2, "settings": {}}
     assert tree(tmp_path / "old") == before
+
+
+@pytest.mark.parametrize("reads", [1, 2, 3])
+def test_a_save_by_a_bridge_out_of_reach_loses_nothing(tmp_path, monkeypatch, reads):
+    """Such a bridge, as in a container, may rename its draft between any two looks at the disk."""
+    site = stopped_site(tmp_path / "old")
+    os.utime(site.state_file, (1, 1))
+    site.state_file.with_suffix(".json.new").write_text('{"version": 2, "settings": {}}')
+    read = FileDisk.read
+    count = itertools.count(1)
+
+    def read_and_rename(disk, ending=""):
+        octets = read(disk, ending)
+        if next(count) == reads:
+            disk.place(".new")
+        return octets
+
+    monkeypatch.setattr(FileDisk, "read", read_and_rename)
+    take_backup(site.path, tmp_path / "ahu.zip")
+    assert state_in(tmp_path / "ahu.zip") == {"version": 2, "settings": {}}
+
+
+@pytest.mark.parametrize("name", ["空調\u30001.toml", "roof\xa0ahu.toml", "manifest.json"])
+def test_a_site_file_keeps_its_name(tmp_path, name):
+    path = stopped_site(tmp_path / "old").path.rename(tmp_path / "old" / name)
+    take_backup(path, tmp_path / "ahu.zip")
+    restore_backup(tmp_path / "ahu.zip", tmp_path / "new", [], with_commands=False)
+    assert (tmp_path / "new" / name).read_text() == SITE
+
+
+@pytest.mark.parametrize("name", ["caf\udce9.toml", "a\\b.toml", "a:b.toml"])
+def test_a_name_that_restore_would_refuse_is_refused_with_the_cure(tmp_path, name):
+    path = stopped_site(tmp_path / "old").path.rename(tmp_path / "old" / name)
+    with pytest.raises(BadInput, match="Give the site file a name"):
+        take_backup(path, tmp_path / "ahu.zip")
+
+
+def test_a_list_in_a_folder_whose_name_is_not_unicode_goes_outside(tmp_path):
+    site = stopped_site(tmp_path / "old")
+    (tmp_path / "link").symlink_to((tmp_path / "old/lists").rename(tmp_path / "old/caf\udce9"))
+    site.path.write_text(SITE.replace("lists/", "../link/"))
+    assert take_backup(site.path, tmp_path / "ahu.zip").copy.renamed == {"../link/ahu.csv": "outside/ahu.csv"}
+
+
+def test_the_current_folder_need_not_be_usable(tmp_path, monkeypatch):
+    (tmp_path / "gone").mkdir()
+    monkeypatch.chdir(tmp_path / "gone")
+    (tmp_path / "gone").rmdir()
+    restore_backup(backup_in(tmp_path), tmp_path / "new", [], with_commands=False)
+    assert (tmp_path / "new/ahu.toml").read_text() == SITE
 
 
 def test_a_stopped_services_state_is_found(tmp_path):
