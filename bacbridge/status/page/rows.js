@@ -13,7 +13,7 @@ export function pointRow(point, { isChosen, namesDevice }) {
     value(point),
     element("span", "quality", element("span", tone, verdict)),
     element("span", "age", ageOf(point) ?? "–"),
-    element("span", "address", element("span", "note", device), element("span", "place", point.address), wire(point)),
+    element("span", "address", element("span", "note", device), element("span", "place", point.address), " ", wire(point)),
     ...fault(point),
   ]);
   row.classList.toggle("doubtful", !isTrusted(point));
@@ -42,5 +42,5 @@ function value({ text, units }) {
 
 function wire({ address, wire_address: onWire }) {
   if (onWire === null || address.startsWith(onWire)) return "";
-  return element("span", "note place", ` ${onWire}`);
+  return element("span", "note place", onWire);
 }
