@@ -193,7 +193,8 @@ async def test_long_names_can_be_told_apart_at_any_width(browser, tmp_path):
             assert await browser.run("new Set([...$('#point-rows').children].map((row) => row.offsetHeight)).size") == 1
 
 
-async def test_overridden_and_stale_points_are_listed_and_a_stopped_bridge_shows_nothing_as_good(browser, tmp_path):
+async def test_overridden_then_stale_then_a_stopped_bridge(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("bacbridge.points.kinds.commandable.FEEDBACK_TIME", 0)
     points = [
         point_table("AO1", "hr:5", type="int16", override="keep", max_age=600),
         point_table("AI1", "hr:900", type="int16", max_age=1),
