@@ -8,9 +8,11 @@ from typing import Annotated, Any
 import typer
 from pydantic import TypeAdapter, ValidationError
 
+from bacbridge.cli.direct.bridge_scan import BridgeScan
 from bacbridge.cli.progress import progress_bar
 from bacbridge.config.causes import cause_of
 from bacbridge.config.fields import Baud, LineFormat, Period, PlcPort, Timeout, transport_of
+from bacbridge.control_socket.client import bridge_holding
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.scan import report
 from bacbridge.scan.asker import OtherMaster
@@ -54,12 +56,23 @@ def scan(
     )
     usual = SERIAL_TIMEOUT if serial else SOCKET_TIMEOUT
     wait = usual if timeout is None else _valid("--timeout", Timeout, timeout)
-    times, settings = Times(listen, wait, _valid("--seconds", Period, seconds)), settings_for(port, choices)
+    times = Times(listen, wait, _valid("--seconds", Period, seconds))
+    settings = settings_for(port, choices)
     failure: Exception | None = None
-    with contextlib.closing(SerialWire(port, rs485) if serial else SocketWire(port)) as wire, progress_bar() as bar:
-        if isinstance(wire, SerialWire):
-            settings = wire.possible(settings)
-        search = Search(wire, settings, times, bar)
+    search: BridgeScan | Search
+    with contextlib.ExitStack() as held:
+        bar = held.enter_context(progress_bar())
+        if bridge := bridge_holding(port):
+            search = BridgeScan(bridge, port, choices, rs485, times, bar)
+            rs485 = search.line.rs485
+            spoken = " and ".join(dict.fromkeys(map(str, search.settings)))
+            print(f"Scanning through the running bridge of {bridge.site}, for {spoken} only.", file=sys.stderr)
+        else:
+            wire = SerialWire(port, rs485) if serial else SocketWire(port)
+            held.callback(wire.close)
+            if isinstance(wire, SerialWire):
+                settings = wire.possible(settings)
+            search = Search(wire, settings, times, bar)
         try:
             search.run()
         except KeyboardInterrupt:

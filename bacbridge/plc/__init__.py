@@ -5,6 +5,7 @@ Whoever wants the line takes a *turn*, in which it may make several *exchanges*,
 
     plant.py      all the lines and stations of a site
     forecast.py   what a site will ask of each line, for `check`
+    guest/        `peek`, `poke` and `scan`, on a line that the bridge holds
     station/      what to ask each station, and what its answers and silences mean
     line/         when a request may leave, and which octets are its reply
     scheduling/   whose turn it is

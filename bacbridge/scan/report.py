@@ -7,28 +7,38 @@ from pathlib import PurePath
 
 from bacbridge.errors import Cause
 from bacbridge.scan.asker import Answer
-from bacbridge.scan.search import Search
-from bacbridge.scan.settings import Keys, table_text
+from bacbridge.scan.findings import Findings
+from bacbridge.scan.settings import Keys, Probe, table_text
+from bacbridge.text import printable
 
 
-def tables(search: Search, rs485: bool) -> str:
+def tables(search: Findings, rs485: bool) -> str:
     answers, any_station = search.stations()
     several = len({answer.probe.setting for answer in answers}) > 1
-    line: Keys = {key: True for key, on in (("echo", search.asker.echo), ("rs485", rs485)) if on}
+    line: Keys = {key: True for key, on in (("echo", search.echo), ("rs485", rs485)) if on}
     note = " It answers to every station number." * any_station
-    return "".join(f"\n# {_comment(answer)}{note}\n{table_text(_keys(answer, several) | line)}" for answer in answers)
+    text = ""
+    for answer in answers:
+        comment = _comment(answer)
+        if name := search.in_site.get(answer.probe):
+            comment = f'The running site already has it, as "{printable(name)}".'
+        text += f"\n# {comment}{note}\n{table_text(_keys(answer, several) | line)}"
+    return text
 
 
-def notes(search: Search) -> Iterator[str]:
-    found = {(probe.setting.plc.family, probe.station) for probe in search.found}
+def notes(search: Findings) -> Iterator[str]:
+    found = {_place(probe) for probe in search.found}
+    silent = {probe.station: name for probe, name in search.in_site.items() if _place(probe) not in found}
+    for station, name in silent.items():
+        yield f'Station {station} is "{printable(name)}" in the running site, but did not answer.'
     for probe, octets in search.garbled.items():
-        if (probe.setting.plc.family, probe.station) not in found:
+        if _place(probe) not in found:
             cause = probe.exchange.mismatch(octets) or f"heard {octets[:12].hex(' ').upper()}."
             twins = "Two devices may have that station number."
             yield f"Station {probe.station} answers {probe.setting}, but with no valid reply: {cause} {twins}"
 
 
-def nothing_found(search: Search, serial: bool) -> str:
+def nothing_found(search: Findings, serial: bool) -> str:
     if search.gateway:
         return "a gateway answered, but no station behind it did. Check its serial settings and its wiring."
     if search.untried:
@@ -38,6 +48,10 @@ def nothing_found(search: Search, serial: bool) -> str:
         wider = "For a slow device raise --timeout; for one that ignores addresses it lacks, give --address."
     check = "Check the power and the wiring, and try + and - swapped." if serial else "Check the port number."
     return f"no station answered. {check} {wider}"
+
+
+def _place(probe: Probe) -> tuple[str, int]:
+    return probe.setting.plc.family, probe.station
 
 
 def _comment(answer: Answer) -> str:

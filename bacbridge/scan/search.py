@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from bacbridge.errors import Cause
 from bacbridge.scan.asker import LATEST, Answer, Asker, Heard, OtherMaster, Wire
+from bacbridge.scan.findings import Findings
 from bacbridge.scan.settings import Probe, Setting, likeliest_first
 
 PATIENCE = 1.0  # for a station that may be slow
 NEIGHBOURS = 8  # after a slow station, this many are waited for as long
 MOST_GARBLED = 5  # stations; more is a fault of the line's
-EVERY_UNIT = 100  # no line holds this many stations and no gap
 
 
 class Times(NamedTuple):
@@ -24,22 +24,25 @@ class Times(NamedTuple):
     hunt: float  # for the first station
 
 
-class Search:
+class Search(Findings):
     """`run` raises DeviceError. What it has found by then stays in `found`, even after Ctrl-C."""
 
     def __init__(
         self, wire: Wire, settings: Sequence[Setting], times: Times, progress: Callable[[str, float], None]
     ) -> None:
+        super().__init__()
         self._wire, self._settings, self._times, self._progress = wire, settings, times, progress
         self.asker = Asker(wire)
-        self.found: dict[Probe, Answer] = {}
-        self.garbled: dict[Probe, bytes] = {}  # these answer, but never with a valid reply
-        self.gateway = False  # one has said that a station does not answer
-        self.untried = 0  # probes, when the hunt ran out of time
         self._patience = max(PATIENCE, 2 * times.timeout)
         self._unexplained = False
 
     def run(self) -> None:
+        try:
+            self._search()
+        finally:
+            self.echo = self.asker.echo
+
+    def _search(self) -> None:
         self._listen_first()
         setting = self._hunt(likeliest_first(self._settings), self._times.hunt)
         if setting is None:
@@ -51,14 +54,6 @@ class Search:
                 self._sweep(setting)
                 unswept.remove(setting)
             setting = self._hunt([probe for probe in likeliest_first(unswept) if not self._is_known(probe)], math.inf)
-
-    def stations(self) -> tuple[list[Answer], bool]:
-        """In order, and whether one device answers to every number: then it is listed once."""
-        answers = list(self.found.values())
-        if len(answers) < EVERY_UNIT or len(answers) < len(answers[0].probe.setting.stations):
-            return sorted(answers, key=lambda answer: (answer.probe.setting.rarity, answer.probe.station)), False
-        good = [answer for answer in answers if answer.refusal is None]
-        return (good, False) if 0 < len(good) < len(answers) else (answers[:1], True)
 
     def _listen_first(self) -> None:
         """At the highest rate too, since a slow receiver can miss a fast master's start bits."""

@@ -1,16 +1,28 @@
 """Reads what can be read of a range of words, going on past addresses that the device refuses or ignores."""
 
+import asyncio
 import contextlib
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 from bacbridge.errors import DeviceError, NoReply, Refused, is_silence
 from bacbridge.memory.addresses import BadAddress, MemoryAddress
-from bacbridge.memory.location import Location
-from bacbridge.plc.station.station import Station
+from bacbridge.memory.location import Location, Reading
+from bacbridge.site.plcs.spec import PlcSpec
 
 LONGEST = 64  # words in one read
 SAMPLES = 16
+
+Progress = Callable[[str, float], None]  # what is being done, and what share of it is done
+
+
+class Readable(Protocol):
+    """A station, or a guest of the bridge."""
+
+    spec: PlcSpec
+
+    async def read(self, location: Location) -> Reading: ...
 
 
 class WordRange:
@@ -23,7 +35,7 @@ class WordRange:
         self.reached = 0
         self._unit = first.region.width
 
-    async def read(self, station: Station, progress: Callable[[str, float], None]) -> None:
+    async def read(self, station: Readable, progress: Progress) -> None:
         """Long reads while they work, and the shortest through a gap. Raises PortError."""
         if not await self._is_there(station, progress):
             return
@@ -44,7 +56,7 @@ class WordRange:
             return [2]
         return [1] if at % 2 and (self.first.number + at) % 2 else [2, 1]
 
-    async def _is_there(self, station: Station, progress: Callable[[str, float], None]) -> bool:
+    async def _is_there(self, station: Readable, progress: Progress) -> bool:
         """Samples the range, so that a dead device is not waited for at every address."""
         for at in range(0, self.count, 2 * math.ceil(self.count / SAMPLES / 2)):
             progress("Waiting for a first reply", at / self.count)
@@ -54,8 +66,9 @@ class WordRange:
                 return True
         return self.failure is None
 
-    async def _try(self, station: Station, at: int, size: int) -> bool:
+    async def _try(self, station: Readable, at: int, size: int) -> bool:
         if (location := self._location(station, at, size)) is None:
+            await asyncio.sleep(0)  # thousands may follow, and the bridge's event loop has other work
             return False
         try:
             values = (await station.read(location)).values
@@ -65,7 +78,7 @@ class WordRange:
         self.words.update(enumerate(values[: self.count - at], at))
         return True
 
-    def _location(self, station: Station, at: int, size: int) -> Location | None:
+    def _location(self, station: Readable, at: int, size: int) -> Location | None:
         """None if the profile has no such words, or they cannot be read."""
         memory = station.spec.memory
         with contextlib.suppress(BadAddress):

@@ -27,10 +27,10 @@ def point_table(object, address, **keys):
     return table("map", object=object, address=address, **keys)
 
 
-def site_of(*tables):
+def site_of(*tables, trunk=TRUNK):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "site.toml")
-        path.write_text("".join(tables) + TRUNK)
+        path.write_text("".join(tables) + trunk)
         return load_site(path)
 
 

@@ -1,23 +1,20 @@
-"""What `peek` and `poke` share: one PLC, reached without running the bridge."""
+"""What `peek` and `poke` share: the way to one PLC."""
 
-import asyncio
-import logging
 import sys
-from collections.abc import Awaitable, Callable
-from typing import Annotated, TypeVar
+from collections.abc import Sequence
+from typing import Annotated, Protocol
 
 import typer
 
+from bacbridge.cli.direct.own_port import OwnPort
+from bacbridge.cli.direct.through_bridge import ThroughBridge
+from bacbridge.control_socket.client import bridge_holding
 from bacbridge.errors import BadInput
 from bacbridge.memory.addresses import BadAddress, MemoryAddress
-from bacbridge.memory.location import Location
-from bacbridge.plc.line.line import Frame, Line
-from bacbridge.plc.station.broadcast import Broadcast
-from bacbridge.plc.station.station import Station
+from bacbridge.memory.location import Location, Reading
+from bacbridge.plc.line.line import Frame
+from bacbridge.scan.words import Progress, WordRange
 from bacbridge.site.plcs.spec import PlcSpec
-
-T = TypeVar("T")
-Reached = TypeVar("Reached", bound=Station | Broadcast)
 
 PlcName = Annotated[str, typer.Argument(metavar="PLC", help="The name of a [[plc]] table.")]
 AddressText = Annotated[str, typer.Argument(metavar="ADDRESS", help="Such as D100, M5, D100.3 or hr:0x2103.")]
@@ -39,28 +36,22 @@ def locate(plc: PlcSpec, text: str, count: int | None) -> tuple[MemoryAddress, l
         raise BadInput(f"{plc.name} {text}: {error}") from None
 
 
-def with_station(plc: PlcSpec, trace: bool, work: Callable[[Station], Awaitable[T]]) -> T:
-    if plc.is_broadcast:
-        raise BadInput(f'"{plc.name}" is a broadcast, which nothing answers. Name a [[plc]] with its own station.')
-    return with_target(Station, plc, trace, work)
+class Route(Protocol):
+    """A way to reach one PLC. Each method raises DeviceError."""
+
+    def read(self, locations: Sequence[Location]) -> list[Reading]: ...
+
+    def read_range(self, words: WordRange, progress: Progress) -> None: ...
+
+    def write(self, writes: Sequence[tuple[Location, list[int]]]) -> None: ...
 
 
-def with_target(
-    kind: Callable[[PlcSpec, Line], Reached], plc: PlcSpec, trace: bool, work: Callable[[Reached], Awaitable[T]]
-) -> T:
-    async def visit() -> T:
-        line = Line(plc.line)
-        if trace:
-            line.on_frame = _print_frame
-        target = kind(plc, line)
-        try:
-            return await work(target)
-        finally:
-            target.retire()
-            line.close()
-
-    logging.getLogger("bacbridge.plc.station.station").setLevel(logging.ERROR)  # the command's own error says the same
-    return asyncio.run(visit())
+def route_to(plc: PlcSpec, trace: bool) -> Route:
+    """Through the running bridge if one holds the PLC's port, and otherwise by opening it."""
+    show = _print_frame if trace else None
+    if bridge := bridge_holding(plc.line.port):
+        return ThroughBridge(bridge, plc, show)
+    return OwnPort(plc, show)
 
 
 def _print_frame(frame: Frame) -> None:

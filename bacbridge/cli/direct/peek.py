@@ -9,14 +9,13 @@ import typer
 
 from bacbridge.cli.arguments import SiteFile
 from bacbridge.cli.direct import peek_words
-from bacbridge.cli.direct.access import Trace, locate, with_station
+from bacbridge.cli.direct.access import Route, Trace, locate, route_to
 from bacbridge.cli.direct.peek_target import target_of
 from bacbridge.config.orders import LETTERS
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.memory.location import Location, Reading
 from bacbridge.plc.station.command_registers import CommandRegisters
 from bacbridge.plc.station.planner import pieces
-from bacbridge.plc.station.station import Station
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.codec import Undecodable, value_of
@@ -49,32 +48,35 @@ def peek(
     if size and count:
         raise BadInput("--count: the range already says how many. Give one or the other.")
     count = size or count
+    if point and count and find is None and not decode:
+        raise BadInput(f"--count is for an address. {point.object} is at {point.location.text} of {spec.name}.")
+    if spec.is_broadcast:
+        raise BadInput(f'"{spec.name}" is a broadcast, which nothing answers. Name a [[plc]] with its own station.')
+    route = route_to(spec, trace)
     if point and find is None:
-        if count and not decode:
-            raise BadInput(f"--count is for an address. {point.object} is at {point.location.text} of {spec.name}.")
         try:
-            _show_point(spec, point, _title(point), trace)
+            _show_point(spec, point, _title(point), route)
         except Undecodable as error:
             if not decode:
                 raise DeviceError(f"{_title(point)} is in fault: {error}.") from None
             print(f"{_title(point)} is in fault: {error}.")
     if find is not None:
-        peek_words.search(spec, spec.memory.parse(text), count, trace, find, within / 100)
+        peek_words.search(spec, spec.memory.parse(text), count, route, not trace, find, within / 100)
     elif decode:
-        peek_words.decode(spec, spec.memory.parse(text), count, trace)
+        peek_words.decode(spec, spec.memory.parse(text), count, route, not trace)
     elif register:
-        _show_register(spec, register, trace)
+        _show_register(spec, register, route)
     elif not point:
-        _show_raw(spec, text, count, trace)
+        _show_raw(spec, text, count, route)
 
 
-def _show_register(spec: PlcSpec, register: PointSpec, trace: bool) -> None:
+def _show_register(spec: PlcSpec, register: PointSpec, route: Route) -> None:
     """One word is an `ADDRESS VALUE` line like any other, with its meaning on standard error."""
     try:
         if register.location.size > 1:
-            _show_point(spec, register, register.name, trace)
+            _show_point(spec, register, register.name, route)
             return
-        reading = with_station(spec, trace, lambda station: _read(station, register.read_location))
+        [reading] = _read(spec, route, [register.read_location])
         print(f"{register.name} {reading.values[0]}", flush=True)
         meaning = _shown(register, value_of(register, reading))
         if meaning != str(reading.values[0]):
@@ -83,29 +85,28 @@ def _show_register(spec: PlcSpec, register: PointSpec, trace: bool) -> None:
         print(f"{register.name} holds no value: {error}.", file=sys.stderr)
 
 
-def _show_raw(spec: PlcSpec, address: str, count: int | None, trace: bool) -> None:
+def _show_raw(spec: PlcSpec, address: str, count: int | None, route: Route) -> None:
     first, locations = locate(spec, address, count)
-
-    async def read(station: Station) -> list[int]:
-        values: list[int] = []
-        for location in locations:
-            for span in pieces(location.spans, spec.memory.read_limit):  # raw words are no halves of one value
-                values += (await _read(station, replace(location, spans=(span,)))).values
-        return values
-
-    for index, value in enumerate(with_station(spec, trace, read)):
+    parts = [  # raw words are no halves of one value
+        replace(location, spans=(span,))
+        for location in locations
+        for span in pieces(location.spans, spec.memory.read_limit)
+    ]
+    values = [value for reading in _read(spec, route, parts) for value in reading.values]
+    for index, value in enumerate(values):
         half = "" if first.region.width == 1 else (":low", ":high")[(index + (spec.word_order == "high-first")) % 2]
         print(f"{spec.memory.step(first, index)}{half} {value}")
 
 
-async def _read(station: Station, location: Location) -> Reading:
-    reading = await station.read(location)
-    return CommandRegisters(station.spec.memory).shown(location, reading) if location.role else reading
+def _read(spec: PlcSpec, route: Route, locations: list[Location]) -> list[Reading]:
+    registers = CommandRegisters(spec.memory)
+    readings = zip(locations, route.read(locations), strict=True)
+    return [registers.shown(location, reading) if location.role else reading for location, reading in readings]
 
 
-def _show_point(spec: PlcSpec, point: PointSpec, title: str, trace: bool) -> None:
+def _show_point(spec: PlcSpec, point: PointSpec, title: str, route: Route) -> None:
     """Raises Undecodable."""
-    reading = with_station(spec, trace, lambda station: _read(station, point.read_location))
+    [reading] = _read(spec, route, [point.read_location])
     raw = " ".join(f"0x{word:04X}" if point.bits is None else str(word) for word in reading.values)
     try:
         print(f"{title} = {_shown(point, value_of(point, reading))}")

@@ -60,13 +60,14 @@ def target_of(path: Path, first: str, second: str | None, raw: bool = False) -> 
 
 
 def _own_point(path: Path, plc: PlcSpec, text: str) -> Target | None:
-    """A point of this PLC, with or without the PLC's name before its own."""
+    """A point of this PLC, by its whole name or by the one in its list."""
     try:
         site = load_site(path)
     except BadFile:  # an address needs only the [[plc]] table
         return None
     own = [point for point in site.points if point.plc == plc.name]
-    points = _named(own, text) or _named(own, f"{plc.name} {text.strip()}")
+    listed = text.strip()
+    points = _named(own, text) or _named(own, f"{plc.name} {listed}") or _named(own, plc.point_name(listed))
     return _point(site, points, text) if points else None
 
 

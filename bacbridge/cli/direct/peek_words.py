@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import typer
 
-from bacbridge.cli.direct.access import with_station
+from bacbridge.cli.direct.access import Route
 from bacbridge.cli.progress import progress_bar
 from bacbridge.cli.tables import print_table
 from bacbridge.config.orders import LETTERS
@@ -24,10 +24,10 @@ USUAL_RANGE = 100  # words
 MOST_MATCHES = 20
 
 
-def decode(plc: PlcSpec, first: MemoryAddress, count: int | None, trace: bool) -> None:
+def decode(plc: PlcSpec, first: MemoryAddress, count: int | None, route: Route, show_progress: bool) -> None:
     """With no count, only the values that start at the first word."""
     whole = replace(first, bit=None, width=None, register=None, text="")
-    read, stopped = _read(plc, whole, count or MOST_WORDS, trace)
+    read, stopped = _read(plc, whole, count or MOST_WORDS, route, show_progress)
     if not (count or 0 in read.words):
         raise read.failure or DeviceError(f"{plc.name}: {whole} cannot be read.")
     for at in _starts(read) if count else [0]:
@@ -46,10 +46,18 @@ def decode(plc: PlcSpec, first: MemoryAddress, count: int | None, trace: bool) -
         raise stopped
 
 
-def search(plc: PlcSpec, first: MemoryAddress, count: int | None, trace: bool, wanted: float, tolerance: float) -> None:
+def search(
+    plc: PlcSpec,
+    first: MemoryAddress,
+    count: int | None,
+    route: Route,
+    show_progress: bool,
+    wanted: float,
+    tolerance: float,
+) -> None:
     if first.bit is not None:
         raise BadInput(f"{plc.name} {first}: --find looks through whole words. Leave the bits out.")
-    read, stopped = _read(plc, replace(first, register=None, text=""), count or USUAL_RANGE, trace)
+    read, stopped = _read(plc, replace(first, register=None, text=""), count or USUAL_RANGE, route, show_progress)
     matches = find(read.words, _starts(read), wanted, tolerance, first.number * first.region.width)
     rows = [
         {"address": plc.memory.step(read.first, match.at), "value": match.value, "keys": keys_of(match, plc.orders)}
@@ -66,14 +74,16 @@ def search(plc: PlcSpec, first: MemoryAddress, count: int | None, trace: bool, w
         raise stopped
 
 
-def _read(plc: PlcSpec, first: MemoryAddress, count: int, trace: bool) -> tuple[WordRange, Exception | None]:
+def _read(
+    plc: PlcSpec, first: MemoryAddress, count: int, route: Route, show_progress: bool
+) -> tuple[WordRange, Exception | None]:
     """Also gives what stopped it early, to be raised once the words have been shown."""
     if first.region.area.kind == "bit":
         raise BadInput(f"{plc.name} {first}: it is a bit, and only words have types and orders.")
     read, stopped = WordRange(first, count), None
-    with progress_bar(not trace) as progress:
+    with progress_bar(show_progress) as progress:
         try:
-            with_station(plc, trace, lambda station: read.read(station, progress))
+            route.read_range(read, progress)
         except (KeyboardInterrupt, DeviceError) as error:
             stopped = error if isinstance(error, DeviceError) else typer.Exit(130)
     if not read.words:

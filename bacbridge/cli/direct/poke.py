@@ -7,11 +7,9 @@ from typing import Annotated
 import typer
 
 from bacbridge.cli.arguments import SiteFile
-from bacbridge.cli.direct.access import AddressText, PlcName, Trace, locate, with_target
+from bacbridge.cli.direct.access import AddressText, PlcName, Trace, locate, route_to
 from bacbridge.errors import BadInput
 from bacbridge.memory.location import Location
-from bacbridge.plc.station.broadcast import Broadcast
-from bacbridge.plc.station.station import Station
 from bacbridge.site.load import load_plc
 from bacbridge.site.plcs.spec import PlcSpec
 
@@ -36,16 +34,10 @@ def poke(
     writes = [(location, [next(numbers) for _ in range(location.size)]) for location in locations]
     if store:
         writes += _storing(spec, locations)
-
-    async def write(target: Station | Broadcast) -> None:
-        for location, raw in writes:
-            await target.write(location, raw)
-
+    route_to(spec, trace).write(writes)
     if spec.is_broadcast:
-        with_target(Broadcast, spec, trace, write)
         print(f"{spec.name} {address}: sent to every station. Nothing confirms a broadcast.", file=sys.stderr)
         return
-    with_target(Station, spec, trace, write)
     for location, raw in writes:
         if len(location.spans) == 1 and not spec.memory.is_answered(location.spans[0], raw):
             print(f"{spec.name} {location.text}: sent. It draws no reply, so it cannot be confirmed.", file=sys.stderr)

@@ -9,6 +9,11 @@ It may import `bridge` and what lies below it, but not the web server.
 
 QUESTIONS: list[str] = [
     # One to a line.
+    "line",
+    "plc_range",
+    "plc_read",
+    "plc_write",
+    "scan",
     "checkout",
     "status",
     "stored",

@@ -43,6 +43,10 @@ class AdaptiveTimeout:
         self._slowest = 0.0  # of its recent exchanges, from end to end
         self._delays: deque[float] = deque(maxlen=KEPT_DELAYS)  # beyond the time on the wire
 
+    def learn_from(self, other: "AdaptiveTimeout") -> None:
+        self._slowest = other._slowest
+        self._delays.extend(other._delays)
+
     def answered(self, seconds: float, wire_time: float, refused: bool) -> None:
         self._slowest = max(seconds, DECAY * self._slowest)
         if not refused:  # a refusal is shorter than `wire_time` allows for

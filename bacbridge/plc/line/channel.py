@@ -35,6 +35,7 @@ class Channel:
         self.character_time = spec.character_time
         self.active_until = 0.0  # somebody is, was or may be talking until then
         self.on_drop: list[Callable[[], None]] = []  # the other end has closed a connection that it usually keeps
+        self.guest_asked_last = False  # so a drop may be the answer to its wrong station or address, and is no news
         self._spec = spec
         self._on_octets = on_octets
         self._on_open = on_open
@@ -158,6 +159,8 @@ class Channel:
             return
         self._hung_up = False
         if self._socket and self._socket.closed_as_usual(asyncio.get_running_loop().time()):
+            return
+        if self.guest_asked_last:
             return
         for listener in list(self.on_drop):
             listener()

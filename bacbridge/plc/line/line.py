@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
@@ -15,8 +16,9 @@ from bacbridge.plc.line.history import ReplyHistory
 from bacbridge.plc.line.in_flight import InFlight, Match, Outcome, ReplyUse
 from bacbridge.plc.line.listener import ReplyListener
 from bacbridge.plc.line.matcher import Matcher
-from bacbridge.plc.line.receiver import ReceiveBuffer
+from bacbridge.plc.line.receiver import STRAY_OCTETS, ReceiveBuffer
 from bacbridge.plc.scheduling.arbiter import Arbiter
+from bacbridge.plc.scheduling.health import Health
 from bacbridge.plc.scheduling.scheduler import Scheduler
 from bacbridge.protocols.exchange import Exchange
 from bacbridge.protocols.timing import BEFORE_CLOSING
@@ -25,6 +27,7 @@ from bacbridge.write_queue import WriteQueue
 
 KEPT_FRAMES = 200
 LEAST_WAIT = 0.1  # a request is not sent with less time than this left for its reply
+GUESTS_LATE_REPLY = 2.0  # for this long after a guest's silence, its reply may yet get in another's way
 
 
 class Frame(NamedTuple):
@@ -54,6 +57,8 @@ class Line:
         self.spec = spec
         self.frames: deque[Frame] = deque(maxlen=KEPT_FRAMES)
         self.on_frame: Callable[[Frame], None] = self.frames.append
+        # Each guest is shown the frames of its own turns, which are known by its health.
+        self.tracers: weakref.WeakKeyDictionary[Health, Callable[[Frame], None]] = weakref.WeakKeyDictionary()
         self.buffer = ReceiveBuffer(self._record)
         self.scheduler = Scheduler()
         self.arbiter = Arbiter(self.scheduler, self.buffer.wake)
@@ -67,6 +72,7 @@ class Line:
         self.last_write: Exchange | None = None  # if the last reply on the line was its confirmation
         self.echo_ruled_out_at = -math.inf  # by the last echo check
         self._dropped_read: _DroppedRead | None = None
+        self._guest_unanswered_at = -math.inf
         self._write_queues: dict[Hashable, WriteQueue] = {}
 
     @property
@@ -143,6 +149,8 @@ class Line:
         self._history.record(exchange, heard, match)
         if match is None:
             self.crosstalk.note_late_replies(heard)
+            if self.scheduler.workload.has_guest:
+                self._guest_unanswered_at = loop.time()
             return Outcome(None, heard, seconds, damaged=self._history.is_damaged_reply(exchange, heard))
         dropped = match.provisional and self._listener.must_drop(flight)
         if dropped:
@@ -151,6 +159,13 @@ class Line:
         if exchange.closing and match.reply.refusal is None:
             await self._send_closing(exchange.closing)
         return Outcome(match, heard, seconds, dropped=dropped)
+
+    def guest_may_explain(self, heard: bytes) -> bool:
+        """Whether a miss may be a guest's doing: its late reply was in the way, or it keeps a gateway busy."""
+        turn = self.scheduler.workload.turn
+        if turn is None or turn.began > self._guest_unanswered_at + GUESTS_LATE_REPLY:
+            return False
+        return len(heard) > STRAY_OCTETS or not self.spec.serial
 
     def settle(self, dropped: Exchange) -> None:
         """The station of a dropped read has answered a later request, so its real reply has come or never will."""
@@ -179,11 +194,16 @@ class Line:
             self._send(closing, "reply accepted")
 
     def _send(self, octets: bytes, summary: str) -> None:
+        self.channel.guest_asked_last = self.scheduler.workload.has_guest
         self.channel.send(octets)
         self._record(octets, summary, sent=True)
 
     def _record(self, octets: bytes, summary: str, sent: bool = False) -> None:
-        self.on_frame(Frame(time.time(), sent, octets, summary))
+        frame = Frame(time.time(), sent, octets, summary)
+        self.on_frame(frame)
+        turn = self.scheduler.workload.turn
+        if turn and (trace := self.tracers.get(turn.task.health)):
+            trace(frame)
 
 
 def _verdict(match: Match | None) -> str:

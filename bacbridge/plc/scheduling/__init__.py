@@ -11,6 +11,8 @@ Three aims pull against each other, and each has its mechanism:
 - A request that draws no reply wastes a whole timeout. So a silent station is not polled (health.py), but probed now
   and then (backoff.py), and a silence is cut short when somebody else needs the line (preemption.py).
 
+A command that goes through the bridge gets only what all those can spare (spare_time.py).
+
 workload.py holds the tasks that all of those look at. Only arbiter.py and timer.py touch the event loop. The rest is
 told the time, and so can be tested without a clock.
 

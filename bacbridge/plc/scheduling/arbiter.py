@@ -9,6 +9,7 @@ from typing import Any
 from bacbridge.plc.failures import LineBusy
 from bacbridge.plc.scheduling.health import Health, Phase
 from bacbridge.plc.scheduling.scheduler import Scheduler
+from bacbridge.plc.scheduling.spare_time import LONGEST_WAIT, GuestTask
 from bacbridge.plc.scheduling.task import Task, Urgency
 
 
@@ -39,6 +40,26 @@ class Arbiter:
         granted = asyncio.Event()
         task = Task(health or Health(phase=Phase.ONLINE), granted.set, cost)
         self._scheduler.add(task, urgency, max(asyncio.get_running_loop().time(), not_before))
+        async with self._turn(granted, deadline, lambda: self._scheduler.remove(task)):
+            yield
+
+    @contextlib.asynccontextmanager
+    async def take_spare(
+        self, health: Health, host: Health | None, not_before: float, cost: float
+    ) -> AsyncIterator[None]:
+        """Hold the line for one of a guest's turns. Raises LineBusy if the line has no time to spare."""
+        spare_time = self._scheduler.spare_time
+        granted = asyncio.Event()
+        task = GuestTask(health, granted.set, cost, due=not_before, host=host)
+        spare_time.waiting.append(task)
+        deadline = max(not_before, spare_time.earned_at) + LONGEST_WAIT
+        async with self._turn(granted, deadline, lambda: spare_time.waiting.remove(task)):
+            yield
+
+    @contextlib.asynccontextmanager
+    async def _turn(
+        self, granted: asyncio.Event, deadline: float | None, withdraw: Callable[[], None]
+    ) -> AsyncIterator[None]:
         self.wake()
         try:
             try:
@@ -51,7 +72,7 @@ class Arbiter:
             if granted.is_set():
                 self.release()
             else:
-                self._scheduler.remove(task)
+                withdraw()
                 self.wake()
 
     def wake(self) -> None:

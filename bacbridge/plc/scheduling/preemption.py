@@ -43,6 +43,8 @@ class Preemption:
         if turn is None:
             return math.inf
         when = self._write_held_up_since() + WRITES_WAIT
+        if turn.urgency is Urgency.GUEST:
+            return min(when, turn.ends_by)
         if self._workload.others_alive(turn.task.health):
             when = min(when, turn.began + self._polls_will_wait(turn))
         if turn.urgency is Urgency.POLL:  # one of a station's polls may take far longer than its others
@@ -86,6 +88,8 @@ class Preemption:
         """When a slave's write can wait no longer behind a request that is drawing no reply."""
         if not self.serves_slave:
             return math.inf
+        if self._workload.has_guest:  # the write may need the time saved, to rule out a late reply to the guest
+            return self._write_held_up_since()
         return self._write_held_up_since() + self.longest_turn
 
     def slave_needs_confirmation_at(self, echo_check_follows: bool) -> float:

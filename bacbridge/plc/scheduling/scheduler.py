@@ -9,7 +9,8 @@ Whenever the line is free, the first of these that applies has the turn:
 5. A job, and then a recheck, while its budget lasts.
 6. A write or a job beyond its budget, if no poll is due.
 7. A hurried poll beyond the jobs' budget, in turns with the ordinary polls.
-8. The poll that is most overdue.
+8. A guest, as far as spare_time.py allows.
+9. The poll that is most overdue.
 
 A budget pays for 1, 4 and 5, which go ahead of polls that are due. The rest is time that the polls can spare, or their
 own. A *hurried* poll is one that is to be made at once, as after a lost frame, and ranks as a job. A *recheck* is a new
@@ -23,6 +24,7 @@ from bacbridge.plc.scheduling.backoff import Backoff, in_order, rank
 from bacbridge.plc.scheduling.budget import Budget
 from bacbridge.plc.scheduling.health import Health
 from bacbridge.plc.scheduling.preemption import Preemption
+from bacbridge.plc.scheduling.spare_time import SpareTime
 from bacbridge.plc.scheduling.task import Task, Turn, Urgency
 from bacbridge.plc.scheduling.timetable import PollQueue, Timetable
 from bacbridge.plc.scheduling.workload import Workload
@@ -49,6 +51,7 @@ class Scheduler:
         self.workload = Workload()
         self.backoff = Backoff(self.workload)
         self.preemption = Preemption(self.workload)
+        self.spare_time = SpareTime(self.workload)
         self.timetable = Timetable()
         self._hurried = PollQueue()
         self._rechecks = PollQueue()
@@ -117,6 +120,11 @@ class Scheduler:
                 return turn.task
         if now < self._kept_until:
             return self._kept_until
+        if self.spare_time.waiting:
+            if turn := self.spare_time.choose(now, now if hurried else poll_time):
+                self.workload.turn = turn
+                return turn.task
+            self._ask_again_by(self.spare_time.next_time(now))
         if poll_is_due:
             poll = self.timetable.take(now)
             self.workload.turn = Turn(poll, Urgency.POLL, now, charged=False)
@@ -129,6 +137,9 @@ class Scheduler:
         assert turn is not None
         self.workload.turn = None
         self._last_urgency = turn.urgency
+        if turn.urgency is Urgency.GUEST:
+            self.spare_time.finished(turn, now)
+            return
         self.preemption.finished(turn, now)
         self.backoff.finished(turn, now)
         if turn.urgency in (Urgency.WRITE, Urgency.JOB):

@@ -1,5 +1,6 @@
 """One use of a line, and the turn that it is given. No I/O, no clock."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -16,6 +17,7 @@ class Urgency(Enum):
     POLL = auto()
     RECHECK = auto()  # a poll that failed last time
     PROBE = auto()  # of a station that is not being polled
+    GUEST = auto()  # of `peek`, `poke` or `scan`, which make do with spare time
 
 
 def urgency_for(purpose: Purpose, asked: Urgency) -> Urgency:
@@ -42,15 +44,30 @@ class Task:
         """Whether its station is known to ignore it."""
         return False
 
+    def headroom(self, now: float, stretch: float) -> float:
+        """By how much its next turn can be put off before a value goes stale, with periods stretched that much."""
+        return math.inf
+
 
 class Turn:
     """A task's possession of the line, with its station's health as the turn began.
 
     A turn that is not `charged` uses time that the polls did not want, so no budget pays for it.
     A `brief` one is a probe that must make do with less than its station's timeout.
+    A guest's stops waiting for a reply when it `ends_by`.
     """
 
-    def __init__(self, task: Task, urgency: Urgency, began: float, *, charged: bool, brief: bool = False) -> None:
+    def __init__(
+        self,
+        task: Task,
+        urgency: Urgency,
+        began: float,
+        *,
+        charged: bool,
+        brief: bool = False,
+        ends_by: float = math.inf,
+    ) -> None:
+        self.ends_by = ends_by
         self.task = task
         self.urgency = urgency
         self.began = began

@@ -31,11 +31,16 @@ class Workload:
         return any(poll.health is not own and not poll.health.offline for poll in self.polls)
 
     def expects_silence(self) -> bool:
-        """Whether the turn is an offline station's, while others are there to show any fault of the line itself."""
+        """Whether the turn is a guest's, or an offline station's while others can show any fault of the line."""
         if self.turn is None:
             return False
         health = self.turn.task.health
-        return health.offline and self.others_alive(health)
+        return self.has_guest or (health.offline and self.others_alive(health))
+
+    @property
+    def has_guest(self) -> bool:
+        """Whether the turn under way is a guest's."""
+        return self.turn is not None and self.turn.urgency is Urgency.GUEST
 
     def load(self) -> float:
         """The share of the line that the polls of the stations that answer would need, at their own periods."""

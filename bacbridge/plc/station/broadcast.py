@@ -93,10 +93,23 @@ class Broadcast:
             try:
                 async with self.line.arbiter.take(urgency_for(ticket.purpose, urgency), deadline):
                     ticket.raise_if_superseded()
-                    for exchange in self._exchanges(location, values):
-                        await self._send(exchange, deadline)
+                    await self.send(location, values, self._raise_if_retired, deadline)
             except LineBusy:
                 raise Unsent(f"{self.spec.name}: {self.line.channel.why_busy()}") from None
+
+    async def send(
+        self, location: Location, values: Sequence[int], last_check: Callable[[], None], deadline: float | None = None
+    ) -> None:
+        """Send a write while holding the line. `last_check` may raise, just before each request would leave."""
+        for exchange in self._exchanges(location, values):
+            await self.line.arbiter.wait_out_extension()
+            await self.line.ready(exchange, self._gap, deadline)
+            last_check()
+            await self._send(exchange, deadline)
+
+    def _raise_if_retired(self) -> None:
+        if self._retired:
+            raise Retired(self.spec)
 
     def _exchanges(self, location: Location, values: Sequence[int]) -> Iterator[Exchange]:
         for change in divide(pieces(location.spans, self.spec.memory.write_limit), values):
@@ -105,10 +118,6 @@ class Broadcast:
 
     async def _send(self, exchange: Exchange, deadline: float | None) -> None:
         """The line is kept for the turnaround delay, but the writer does not wait for that."""
-        await self.line.arbiter.wait_out_extension()
-        await self.line.ready(exchange, self._gap, deadline)
-        if self._retired:
-            raise Retired(self.spec)
         await self.line.exchange(exchange, ReplyWait(timeout=0.0), deadline)
         loop = asyncio.get_running_loop()
         turned_around = loop.create_future()

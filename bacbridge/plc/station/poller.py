@@ -239,6 +239,12 @@ class Poller:
 
     # Stale values
 
+    def headroom(self) -> float:
+        """By how much all its polls can be put off before a value goes stale."""
+        now = self._loop.time()
+        stretch = self._session.line.stretch
+        return min((poll.headroom(now, stretch) for poll in self._unsplit_polls()), default=math.inf)
+
     def await_expiry(self, poll: Poll) -> None:
         """Call whenever a poll's `expires` has been set."""
         self._expiries.add(poll)

@@ -120,6 +120,16 @@ class Poll(Task):
     def max_age_of(self, watch: Watch) -> float:
         return watch.max_age or self.default_age
 
+    def headroom(self, now: float, stretch: float) -> float:
+        if self.expires == math.inf or self.health.offline:
+            return math.inf
+        period = self.period * stretch
+        expires = self.expires
+        if not self.split_by:  # a line that has slowed down extends the default age
+            default_age = max(self.default_age, default_max_age(period))
+            expires = self.read_at + min(max_age or default_age for max_age in self._max_ages)
+        return expires - max(now, self.read_at + period) - self.cost
+
     def take_stale(self, now: float, stretch: float) -> list[tuple[Watch, DeviceError]]:
         """The watches that have gone stale, each with its error. `expires` moves on to the next of the others."""
         good = [watch for watch in self.block.watches if watch.is_good]

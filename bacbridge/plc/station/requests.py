@@ -12,6 +12,7 @@ What follows a failed try depends on the failure:
 
 import math
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager
 from typing import Generic, TypeVar
 
 from bacbridge.errors import Cause, DeviceError, NoReply, PortError, Refused
@@ -32,6 +33,7 @@ class PendingRequest(Generic[T]):
     """One read or write, until its outcome is known. `attempt` makes one try, while holding the line.
 
     A `forwarded` one is another master's. That master does its own retrying, even after "busy".
+    `turn` is a guest's own way to get the line, no sooner than a given time.
     """
 
     def __init__(
@@ -42,12 +44,14 @@ class PendingRequest(Generic[T]):
         deadline: float | None,
         *,
         forwarded: bool = False,
+        turn: Callable[[float], AbstractAsyncContextManager[None]] | None = None,
     ) -> None:
         self._session = session
         self._attempt = attempt
         self._urgency = urgency
         self._deadline = deadline
         self._forwarded = forwarded
+        self._turn = turn or self._ordinary_turn
         self._arrived = loop_time()
         self._retries_left = 0 if forwarded else retries_allowed(session.health)
         self._times_held_back = 0
@@ -73,11 +77,15 @@ class PendingRequest(Generic[T]):
     async def _take_turn(self) -> T:
         session = self._session
         not_before = session.prober.settling_time() if self._times_held_back else 0.0
-        async with session.line.arbiter.take(
-            self._urgency, self._deadline, session.health, not_before=not_before, cost=session.silence_cost()
-        ):
+        async with self._turn(not_before):
             await self._probe_if_in_doubt()
             return await self._attempt()
+
+    def _ordinary_turn(self, not_before: float) -> AbstractAsyncContextManager[None]:
+        session = self._session
+        return session.line.arbiter.take(
+            self._urgency, self._deadline, session.health, not_before=not_before, cost=session.silence_cost()
+        )
 
     async def _probe_if_in_doubt(self) -> None:
         session = self._session

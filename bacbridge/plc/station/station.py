@@ -9,6 +9,7 @@ from functools import partial
 from bacbridge.errors import DeviceError
 from bacbridge.memory.location import ONLINE, Location, Reading, Shown
 from bacbridge.plc.line.line import Line
+from bacbridge.plc.line.unanswered import QUIET_TIME
 from bacbridge.plc.scheduling.health import MAY_HAVE_RESTARTED, OFFLINE_PHASES, Event, Health, Phase
 from bacbridge.plc.scheduling.task import Urgency, urgency_for
 from bacbridge.plc.station.changes import check_values
@@ -21,6 +22,7 @@ from bacbridge.plc.station.reads import read_now
 from bacbridge.plc.station.requests import PendingRequest
 from bacbridge.plc.station.session.session import Session
 from bacbridge.plc.station.writing import Write, Writer
+from bacbridge.protocols.exchange import Exchange
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.write_queue import Purpose, Superseded, Ticket
 
@@ -204,6 +206,28 @@ class Station:
         except (DeviceError, Superseded):
             self._writer.given_up(write)
             raise
+
+    # Hosting a guest, which has a session of its own with the same device
+
+    def brief(self, guest: Session) -> None:
+        """Tell it how slow the device is, and which reads it answers."""
+        guest.learn_from(self._session)
+
+    def writer_for(self, guest: Session) -> Writer:
+        """A writer whose writes are shown and remembered as this station's own are."""
+        writer = Writer(guest, self._poller, self._registers)
+        writer.on_written = self._writer.on_written
+        writer.recent_words = self._writer.recent_words
+        return writer
+
+    def can_bear_silence(self, read: Exchange, seconds: float) -> bool:
+        """Whether its values would stay good if the device ignored this read, which was given up after `seconds`.
+
+        If all its replies look like that read's, its polls then have to wait until a late one can be ruled out.
+        """
+        if read.numbered or any(probe.shape != read.shape for probe in self._session.probes.candidates()):
+            return True
+        return self._poller.headroom() > QUIET_TIME + 3 * min(seconds, 1.0)  # the read, its probe and its retry
 
     # Health
 

@@ -32,6 +32,16 @@ class Probes:
     def any_known(self) -> bool:
         return bool(self._known)
 
+    def is_known(self, span: Span) -> bool:
+        """Whether the station has answered this very read."""
+        return span in self._known
+
+    def learn_from(self, other: "Probes") -> None:
+        """Start from what another session knows of the same station."""
+        self.planned = other.planned
+        self.unread = other.unread
+        self._known = dict(other._known)
+
     def resize(self) -> None:
         """Call when the station's requests have new limits."""
         self._memory = self._protocol.plc.memory

@@ -46,6 +46,14 @@ class Sender:
         """How long an unanswered probe holds the line."""
         return self._timeout + self._gap + PROBE_OCTETS * self.plc.line.character_time
 
+    def least_silence_cost(self) -> float:
+        """The same, if it is given up as soon as somebody else needs the line."""
+        likely = self._adaptive.wait(0.0, awaited_write=False, brief=False).likely
+        return self.silence_cost() - max(0.0, self._timeout - likely)
+
+    def learn_from(self, other: "Sender") -> None:
+        self._adaptive.learn_from(other._adaptive)
+
     async def ready(self, exchange: Exchange, deadline: float | None, miss: Event | None = Event.MISSED) -> None:
         """Wait until both the station and the line are ready. Raises DeviceError if nothing should be sent."""
         if (wait := self.health.ready_at - loop_time()) > 0:
@@ -120,6 +128,8 @@ class Sender:
         else:
             cause = failures.silence_text(self.plc, key, self._hint, new_connection=self.line.channel.is_new_socket)
         error = failures.Unheard(f"{exchange.summary}: {cause}")
+        if miss is Event.MISSED and self.line.guest_may_explain(heard):
+            miss = Event.IGNORED  # which is no sign of a restart
         self._note_miss(miss, error, f"{exchange.summary.action}: {cause}")
         return error
 

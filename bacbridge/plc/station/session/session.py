@@ -78,6 +78,15 @@ class Session:
         """How long an unanswered probe holds the line."""
         return self._sender.silence_cost()
 
+    def least_silence_cost(self) -> float:
+        """The same, if it is given up as soon as somebody else needs the line."""
+        return self._sender.least_silence_cost()
+
+    def learn_from(self, other: "Session") -> None:
+        """Start from what another session knows of the same station."""
+        self.probes.learn_from(other.probes)
+        self._sender.learn_from(other._sender)
+
     async def talk(
         self,
         dialogue: Dialogue[T],
