@@ -199,8 +199,9 @@ class Link(Job, Target):
             self._answered = self._answered.difference(self._missed) | {key}
             self._missed.clear()
             self._online.set(True)
-        elif error and self._stores:
-            self._registers.invalidate(numbers(command.stored), _copy_of(error))
+        elif error:
+            if self._stores:
+                self._registers.invalidate(numbers(command.stored), _copy_of(error))
             if isinstance(error, BadReply) and key in self._answered:
                 self._missed = [*self._missed[1 - MISSES :], key]
             if isinstance(error, PortError) or (isinstance(error, BadReply) and len(self._missed) == MISSES):
