@@ -88,12 +88,12 @@ def bridge_holding(port: str) -> RunningBridge | None:
 
 
 def _greet(name: str, title: str, claimed: Path) -> RunningBridge:
-    """Any program can take a name like a bridge's. It is believed if its user may open the file that it has claimed."""
+    """Any program can take a name like a bridge's. Another user's is believed if it may open the claimed file."""
     with _Connection(name, title) as connection:
         peer = peer_of(connection.socket)
         if not may_ask(os.geteuid(), peer.uid):
             raise DeviceError(f"{title} runs as the user {peer.user}, and answers only that user and root. Use sudo.")
-        if not may_read(connection.socket, claimed):
+        if peer.uid != os.geteuid() and not may_read(connection.socket, claimed):
             raise DeviceError(
                 f"process {peer.pid} claims to be {title}, but its user, {peer.user}, may not read {claimed}. "
                 "If it is the bridge, correct the file's owner, group or permissions."

@@ -51,6 +51,9 @@ class ControlServer:
 
     async def listen(self) -> None:
         """Take a name that fits the site file. Call it again when a link to the file or its folder may have changed."""
+        assert self._bridge is not None
+        record = self._bridge.record
+        record.control_error = None
         marks = marks_of(self._site)
         if marks == self._marks:
             return
@@ -58,6 +61,7 @@ class ControlServer:
             listener = await asyncio.start_unix_server(self._accept, new_name(self._site), limit=LONGEST_QUESTION)
         except OSError as error:
             log.error("`status` and the other commands cannot reach the bridge: no control socket: %s.", error.strerror)
+            record.control_error = error.strerror
             return
         if self._listener:
             self._listener.close()

@@ -18,6 +18,7 @@ from bacbridge.control_socket.server import ControlServer
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.sim.outlets import free_port
 from bacbridge.site.load import load_site
+from bacbridge.status.problems.record import Record
 from tests.support.command import running
 from tests.support.sites import plc_table, point_table
 from tests.support.waiting import until
@@ -54,7 +55,7 @@ def path(tmp_path):
 
 
 def stand_in(path, name="first"):
-    return SimpleNamespace(site=load_site(path), lines={}, busy=0, name=name)
+    return SimpleNamespace(site=load_site(path), lines={}, record=Record(), busy=0, name=name)
 
 
 @contextlib.asynccontextmanager
@@ -262,3 +263,9 @@ async def test_a_crash_leaves_nothing_behind(tmp_path):
     async with running(path) as bridge:
         assert (await asyncio.to_thread(find_bridge, path)).pid == bridge.process.pid
     assert names_of(path) == []
+
+
+async def test_a_user_believes_their_own_bridge_whatever_the_files_mode_says(path, monkeypatch):
+    monkeypatch.setattr(client, "may_read", lambda *_: False)  # as when only an ACL lets them read it
+    async with serving(path):
+        assert (await asyncio.to_thread(find_bridge, path)).pid == os.getpid()
