@@ -15,10 +15,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from bacbridge import reservations
-from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.server import Server
-from bacbridge.bacnet.services.control import Communication
-from bacbridge.datalink.interface import Trouble
+from bacbridge.datalink.interface import NetworkState
 from bacbridge.errors import PortError
 from bacbridge.plc.attendance import Attendance
 from bacbridge.plc.line.line import Line
@@ -59,7 +57,7 @@ class Bridge:
         self.status_page_error: str | None = None
         self.restart_wanted = asyncio.Event()
         self._disk = disk
-        self._store = Store(disk(site.state_file), self.restart_wanted.set)
+        self._store = Store(disk(site.state_file), self.restart_wanted.set, self.record.note_state_loss)
         self.table = PointTable(StateFile(self._store), self._spawn)
         self._life_signs = LifeSigns(self.table)
         self._plant = Plant(self._spawn)
@@ -85,27 +83,8 @@ class Bridge:
         return cast("IpLink | None", self._server.links.get("BACnet/IP"))
 
     @property
-    def is_routing(self) -> bool:
-        return self._server.router.routing
-
-    @property
-    def duplicates(self) -> Mapping[Address, int]:
-        return self._server.router.duplicates.found
-
-    @property
-    def network_disputes(self) -> list[Trouble]:
-        return self._server.router.complaints.disputes()
-
-    @property
-    def disabled_devices(self) -> list[int]:
-        return self._devices_in(Communication.DISABLE)
-
-    @property
-    def muted_devices(self) -> list[int]:
-        return self._devices_in(Communication.DISABLE_INITIATION)
-
-    def _devices_in(self, state: Communication) -> list[int]:
-        return [device.instance for device in self._server.devices if device.communication is state]
+    def network_state(self) -> NetworkState:
+        return self._server.network_state()
 
     @property
     def subscription_count(self) -> int:
@@ -169,10 +148,8 @@ class Bridge:
             await self._try_own_ports(site, changed_ports)
             await self._commit(site, reserved)
             unless_committed.pop_all()
+        self.record.state_loss = None
         await self._store.move(state_file)
-        self._server.router.complaints.forget_disputes()
-        if self.link:
-            self.link.known_master = None  # a reload is how a person says that it has gone for good
 
     async def _try_own_ports(self, site: Site, needs: list[reservations.Need]) -> None:
         """Whoever has one of these ports lets go of it while its new settings are tried."""

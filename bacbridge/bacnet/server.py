@@ -8,8 +8,9 @@ from bacbridge.bacnet.device.devices import Devices
 from bacbridge.bacnet.network.gate import OpenServices
 from bacbridge.bacnet.network.router import Router
 from bacbridge.bacnet.objects.base import OpenLink
+from bacbridge.bacnet.services.control import Communication
 from bacbridge.bacnet.services.registry import open_to_all
-from bacbridge.datalink.interface import Datalink
+from bacbridge.datalink.interface import Datalink, NetworkState
 from bacbridge.datalink.kind import Settings
 from bacbridge.datalink.registry import links_of
 from bacbridge.datalink.setup import LinkSetup
@@ -39,10 +40,6 @@ class Server:
         return {name: port.link for name, port in self._router.ports.items()}
 
     @property
-    def router(self) -> Router:
-        return self._router
-
-    @property
     def subscription_count(self) -> int:
         return self.devices.subscription_count
 
@@ -59,6 +56,18 @@ class Server:
         for setup in links_of(self._site):
             status |= setup.status(self.links.get(setup.name))
         return status
+
+    def network_state(self) -> NetworkState:
+        return NetworkState(
+            routing=self._router.routing,
+            duplicates={str(peer): instance for peer, instance in self._router.duplicates.found.items()},
+            disputes=self._router.complaints.disputes(),
+            disabled=self._devices_in(Communication.DISABLE),
+            muted=self._devices_in(Communication.DISABLE_INITIATION),
+        )
+
+    def _devices_in(self, state: Communication) -> list[int]:
+        return [device.instance for device in self.devices if device.communication is state]
 
     async def start(self) -> None:
         """Open the links that are not open. Raises PortError if a port or an address is taken."""
@@ -87,6 +96,8 @@ class Server:
         self.devices.load(site)
         self._router.load(site, self.devices.own, self.devices.virtual)
         self._configure_links()
+        for link in self.links.values():
+            link.forget_departed()  # a reload is how a person says that they have gone for good
 
     async def close(self) -> None:
         """Take no more writes, finish and answer those under way, and leave."""

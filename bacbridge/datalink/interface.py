@@ -46,6 +46,16 @@ class Trouble(NamedTuple):
         return f"{self.cause}. {self.cure}."
 
 
+class NetworkState(NamedTuple):
+    """What the layers above the links know of the network, for the list of problems."""
+
+    routing: bool
+    duplicates: dict[str, int]  # the addresses of other devices that have an instance of ours, each with that instance
+    disputes: list[Trouble]  # what other routers have lately said against the site's network numbers
+    disabled: list[int]  # the instances of our devices that DeviceCommunicationControl has disabled
+    muted: list[int]  # and of those that it has limited to answers
+
+
 class Sender(NamedTuple):
     """One of those who take turns in a link's queue of forwarded NPDUs."""
 
@@ -91,6 +101,10 @@ class Datalink(ABC):
 
         A `perishable` one waits no longer than PERISHABLE_LIFETIME. Its `owner` can withdraw it while it waits.
         """
+
+    def forget_departed(self) -> None:
+        """Stop missing the stations that have left the link."""
+        return
 
     # Answers. Each Received that expects a reply must get one of these three.
 

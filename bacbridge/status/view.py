@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from bacbridge.datalink.interface import Trouble
+from bacbridge.datalink.interface import NetworkState
 from bacbridge.datalink.ip.link import IpLink
 from bacbridge.datalink.mstp.link import Link
 from bacbridge.plc.attendance import Attendance
@@ -47,23 +47,7 @@ class View(Protocol):
     def attendance(self) -> Attendance: ...
 
     @property
-    def is_routing(self) -> bool: ...
-
-    @property
-    def duplicates(self) -> Mapping[Any, int]:
-        """The addresses of the other devices that have an instance of ours, each with that instance."""
-
-    @property
-    def network_disputes(self) -> list[Trouble]:
-        """What other routers have lately said against the site's network numbers."""
-
-    @property
-    def disabled_devices(self) -> list[int]:
-        """The instances of those that DeviceCommunicationControl has disabled."""
-
-    @property
-    def muted_devices(self) -> list[int]:
-        """The instances of those that it has limited to answers."""
+    def network_state(self) -> NetworkState: ...
 
     @property
     def status_page_error(self) -> str | None: ...

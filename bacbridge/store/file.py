@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Self
 
 from bacbridge.errors import NotStored, PortError
@@ -24,10 +24,14 @@ class Unread(FileProblem):
 
 
 class GuardedFile:
-    """Its methods block, and may be called from several threads. They raise NotStored with the cause."""
+    """Its methods block, and may be called from several threads. They raise NotStored with the cause.
 
-    def __init__(self, disk: Disk) -> None:
+    `on_damage` is told, in a sentence, of each damaged file that is set aside.
+    """
+
+    def __init__(self, disk: Disk, on_damage: Callable[[str], None]) -> None:
         self.disk = disk
+        self._on_damage = on_damage
         self.size = 0  # of the content that was last read or written
         self._digest: bytes | None = None  # of that content
         self._stamp: Stamp | None = None  # of the file, when it last had that content
@@ -154,6 +158,7 @@ class GuardedFile:
             with self._failing_as(f"set aside, although it is damaged ({damage})"):
                 aside = self.disk.set_aside()
             log.error("the state file %s is damaged (%s). It is set aside as %s, and is not used.", path, damage, aside)
+            self._on_damage(f"{path} was damaged ({damage}), and is set aside as {aside}.")
             return None
 
     def _recover_draft(self) -> None:

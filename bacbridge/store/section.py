@@ -22,14 +22,22 @@ class Section(Mapping[str, T]):
     """Entries by key, held in memory. An entry is replaced and never changed, so a thread may encode it.
 
     `kind` is their type, which pydantic checks. `merge` gives the entry for a key that is in a file that appears
-    late, and has been written since the start too.
+    late, and has been written since the start too. `on_damage` is told, in a sentence, of each entry that is dropped.
     """
 
-    def __init__(self, name: str, kind: Any, merge: Callable[[T, T], T], changed: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        kind: Any,
+        merge: Callable[[T, T], T],
+        changed: Callable[[], None],
+        on_damage: Callable[[str], None],
+    ) -> None:
         self._name = name
         self._kind = kind
         self._merge = merge
         self._changed = changed
+        self._on_damage = on_damage
         self._entries: dict[str, T] = {}
         self._written: set[str] = set()  # the keys of the entries that did not come from the file
 
@@ -85,6 +93,7 @@ class Section(Mapping[str, T]):
 
     def _drop(self, what: str, content: object) -> None:
         log.warning("%s in the state file is damaged, and is dropped: %.*s", what, LONGEST_SHOWN, content)
+        self._on_damage(f"The bridge has dropped {what}. The log shows what it held.")
 
 
 @cache

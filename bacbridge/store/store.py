@@ -29,15 +29,23 @@ class Store:
 
     A file may appear after the start, as when its folder is mounted late. Then `restart` is called, and nothing is
     saved until `close` has merged the two, for the next start to read.
+
+    `on_damage` is told, in a sentence and from any thread, of whatever is too damaged to be loaded.
     """
 
-    def __init__(self, disk: Disk | None, restart: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        disk: Disk | None,
+        restart: Callable[[], None] = lambda: None,
+        on_damage: Callable[[str], None] = lambda damage: None,
+    ) -> None:
         self._restart = restart
+        self._on_damage = on_damage
         self._sections: dict[str, Section[Any]] = {}
         self._unowned: Document = {}  # sections that nobody has asked for, which are saved as they were
         self._has_unread_file = False
         self._failed_to_load = False
-        self._saver = self._saver_for(GuardedFile(disk)) if disk else None
+        self._saver = self._saver_for(GuardedFile(disk, on_damage)) if disk else None
 
     @property
     def path(self) -> Path | None:
@@ -72,7 +80,7 @@ class Store:
     def section(self, name: str, kind: Any, merge: Callable[[T, T], T] = keep_ours) -> Section[T]:
         """Each owner asks once, before or after the file is read."""
         assert name != "version" and name not in self._sections, f"the section {name} is taken"
-        section = Section(name, kind, merge, self._changed)
+        section = Section(name, kind, merge, self._changed, self._on_damage)
         section.load(self._unowned.pop(name, {}))
         self._sections[name] = section
         return section
@@ -111,7 +119,7 @@ class Store:
 
     async def prepare_move(self, disk: Disk) -> GuardedFile:
         """Lock another file, for `move`. Raises InUse. If the move is given up, `unlock` the file."""
-        file = GuardedFile(disk)
+        file = GuardedFile(disk, self._on_damage)
         if not self._is_ours(file):
             await on_thread(file.lock)
         return file

@@ -82,6 +82,7 @@ class Router:
     def load(self, site: Site, own: Device, virtual: Mapping[int, Device]) -> None:
         """Follow a site, or any change to it or its devices. `virtual` is keyed by instance."""
         before = self._topology()
+        self.complaints.forget_disputes()
         self._own = own
         self._longest_apdu = longest_apdu(site)
         self._links = {link.name: link for link in links_of(site)}

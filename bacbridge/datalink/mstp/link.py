@@ -73,6 +73,9 @@ class Link(Datalink):
             raise PortError(self._unusable)
         self._on_ready()
 
+    def forget_departed(self) -> None:
+        self.known_master = self._status.other_master
+
     async def close(self) -> None:
         """Send the replies already handed over, pass the token on, and end the process."""
         if self._keeper is not None:

@@ -10,22 +10,24 @@ _ENABLE = "Enable it from the BMS with DeviceCommunicationControl, or restart th
 
 def faults(view: View) -> Iterator[Problem]:
     yield from _bacnet_ip(view)
-    if duplicates := view.duplicates:
+    network = view.network_state
+    if duplicates := network.duplicates:
         peers = listed([f"{peer} (device {instance})" for peer, instance in duplicates.items()])
         text = "Another device has an instance of the bridge's, so clients may read and write the wrong one."
         step = "Give one of them another instance, or take the other off the network."
         yield Problem("duplicate-instance", text, f"An I-Am came from {peers}.", step)
-    if disabled := view.disabled_devices:
+    if disabled := network.disabled:
         text = f"BACnet communication is disabled for {_devices(disabled)}."
         cause = "A client asked for that with DeviceCommunicationControl. The log names the client."
         yield Problem("communication-disabled", text, cause, _ENABLE)
 
 
 def warnings(view: View) -> Iterator[Problem]:
-    for trouble in view.network_disputes:
+    network = view.network_state
+    for trouble in network.disputes:
         text = "Another router disagrees with the site's network numbers."
         yield Problem("network-number", text, f"The bridge finds that {trouble.cause}.", f"{trouble.cure}.")
-    if muted := view.muted_devices:
+    if muted := network.muted:
         text = f"No notifications are sent by {_devices(muted)}."
         cause = "A client has disabled initiation with DeviceCommunicationControl. The log names the client."
         yield Problem("initiation-disabled", text, cause, _ENABLE)

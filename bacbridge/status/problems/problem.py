@@ -24,6 +24,7 @@ SEVERITIES = {
     "server-port": FAULT,
     "nothing-answered": FAULT,
     "plc-offline": FAULT,
+    "state-lost": WARNING,
     "internal-error": WARNING,
     "control-socket": WARNING,
     "trunk": WARNING,

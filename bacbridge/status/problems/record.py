@@ -24,11 +24,15 @@ class Record:
     port_error: str | None = None  # for which it was refused instead
     internal_error: InternalError | None = None  # the latest
     control_error: str | None = None  # why there is no control socket
+    state_loss: str | None = None  # the latest damage to the state file, since the start or the last reload
 
     def note_reload(self, *, mistakes: Sequence[Mistake] = (), port_error: str | None = None) -> None:
         """Note why a reload was refused, or with no arguments that it succeeded."""
         self.mistakes = mistakes
         self.port_error = port_error
+
+    def note_state_loss(self, damage: str) -> None:
+        self.state_loss = damage
 
     def note_internal_error(self, error: BaseException) -> None:
         self.internal_error = InternalError(f"{type(error).__name__}: {error}", time.monotonic())

@@ -21,6 +21,10 @@ def faults(view: View) -> Iterator[Problem]:
 
 def warnings(view: View) -> Iterator[Problem]:
     record = view.record
+    if record.state_loss:
+        text = "Stored commands or settings may have been lost, because the state file was damaged."
+        step = "Have the BMS write them again, or restore a backup, and check the disk. A reload ends this warning."
+        yield Problem("state-lost", text, record.state_loss, step)
     if record.internal_error and (age := time.monotonic() - record.internal_error.time) < INTERNAL_ERROR_SHOWN:
         text = f"The bridge restarted after an internal error, {counted(int(age // 60), 'minute')} ago."
         step = "Report it to the bridge's maintainers, with the traceback from the log."

@@ -34,7 +34,7 @@ def warnings(view: View) -> Iterator[Problem]:
             yield Problem("trunk", f"The MS/TP trunk has a warning: {name}.", cause, f"{trouble.cure}.")
     is_alone = status.up and status.other_master is None
     # A router may be meant to be the only master, with slaves behind it.
-    if is_alone and not _misses_a_master(view, link) and not view.is_routing:
+    if is_alone and not _misses_a_master(view, link) and not view.network_state.routing:
         cause = "No token and no poll has come from another station."
         yield Problem("trunk", "No master has been heard on the MS/TP trunk.", cause, _LOOK_FOR_MASTER)
 

@@ -1,10 +1,13 @@
 """The problems of BACnet/IP and of the bridge's own servers, on loopback."""
 
+import contextlib
 import socket
+from unittest import mock
 
 import pytest
 
 from bacbridge.bridge import Bridge
+from bacbridge.control_socket.server import ControlServer
 from bacbridge.datalink.ip import foreign, link, sockets
 from bacbridge.site.load import load_site
 from tests.support.bacnet.client import loopback_client
@@ -50,7 +53,7 @@ async def test_device_communication_control(tmp_path, state, kind):
 async def test_a_disputed_network_number_is_listed_until_a_reload(tmp_path, neighbour):
     async with live(tmp_path, on_loopback() + "network = 1\n") as rig:
         send(neighbour, rig, "0180 13 0002 01")
-        await until(lambda: rig.bridge.network_disputes)
+        await until(lambda: rig.bridge.network_state.disputes)
         assert await kinds_of(rig.bridge) == ["network-number"]
         await rig.bridge.reload(rig.bridge.site)
         assert await kinds_of(rig.bridge) == []
@@ -107,3 +110,33 @@ async def test_an_internal_error_is_listed_after_the_restart(tmp_path):
     async with Bridge(rig.bridge.site, record=rig.bridge.record) as bridge:
         causes = {problem.kind: problem.cause for problem in await problems_of(bridge)}
         assert causes["internal-error"] == "ValueError: a bug"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [("{", "site.state.json.damaged-1"), ('{"version": 2, "commands": 5}', '"commands"')]
+)
+async def test_damage_to_the_state_file_is_listed_through_restarts_until_a_reload(tmp_path, content, cause):
+    path = tmp_path / "site.toml"
+    path.write_text(on_loopback())
+    (tmp_path / "site.state.json").write_text(content)
+    async with Bridge(load_site(path)) as first:
+        (problem,) = await problems_of(first)
+        assert problem.kind == "state-lost" and cause in problem.cause
+    async with Bridge(first.site, record=first.record) as bridge:
+        assert await kinds_of(bridge) == ["state-lost"]
+        await bridge.reload(bridge.site)
+        assert await kinds_of(bridge) == []
+
+
+async def test_a_control_socket_that_cannot_be_opened_is_listed_until_it_is(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text(on_loopback())
+    control = ControlServer(path)
+    async with Bridge(load_site(path)) as bridge, contextlib.AsyncExitStack() as stack:
+        stack.push_async_callback(control.close)
+        with mock.patch("asyncio.start_unix_server", side_effect=OSError(97, "Address family not supported")):
+            await stack.enter_async_context(control.serving(bridge))
+        (problem,) = await problems_of(bridge)
+        assert problem.kind == "control-socket" and "not supported" in problem.cause
+        await control.listen()
+        assert await kinds_of(bridge) == []

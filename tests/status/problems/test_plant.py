@@ -7,27 +7,18 @@ import pytest
 from bacbridge.points.kinds.commandable import FEEDBACK_TIME
 from bacbridge.points.writes import write_value
 from bacbridge.status.problems.plcs import SECOND_MASTER_SHOWN
-from tests.support.bacnet.live import lasting_port, on_loopback
 from tests.support.clock import now, on_fake_clock
 from tests.support.jobs import udlink
 from tests.support.jobs.plant import AHU, DRIVE, rig_of, row
 from tests.support.plc.wire import Slave, sealed
 from tests.support.sites import plc_table, point_table
-from tests.support.status.problems import fault_kinds, kinds_of, problems_of
+from tests.support.status.problems import LINK, fault_kinds, kinds_of, problems_of, with_slave
 
 FAN = point_table("AV0", "D0", plc="ahu", type="int16", name="Fan")
-LINK = on_loopback(lasting_port())
 
 
 def running(folder, *tables, others=None):
     return rig_of(folder, LINK, *tables, others=others).running()
-
-
-def with_slave(folder, slave, *tables):
-    """Runs a site whose only line is answered by this Slave."""
-    rig = rig_of(folder, LINK, *tables, others={"/dev/plc": slave})
-    rig.buses["/dev/plc"] = None
-    return rig.running()
 
 
 @on_fake_clock

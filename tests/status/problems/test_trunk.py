@@ -4,15 +4,18 @@ from types import SimpleNamespace
 
 import pytest
 
+from bacbridge.bridge import Bridge
 from bacbridge.datalink.interface import Trouble
 from bacbridge.datalink.mstp.status import LinkStatus
+from bacbridge.site.load import load_site
 from bacbridge.status.problems import trunk
 from tests.support.mstp.fake_trunk import FakeTrunk
 
 
 def problems(status, *, known_master=None, slave=False, ip=False, routing=False):
     link = SimpleNamespace(status=lambda: status, known_master=known_master, settings=SimpleNamespace(slave=slave))
-    view = SimpleNamespace(link=link, is_routing=routing, site=SimpleNamespace(bacnet_ip=ip or None))
+    network = SimpleNamespace(routing=routing)
+    view = SimpleNamespace(link=link, network_state=network, site=SimpleNamespace(bacnet_ip=ip or None))
     return [*trunk.faults(view), *trunk.warnings(view)]
 
 
@@ -53,3 +56,13 @@ def test_a_master_is_missed_after_seconds_and_not_for_a_lost_frame(slave):
     assert us.watch.other_master(wire.now) == 0
     wire.run(4)
     assert us.watch.other_master(wire.now) is None
+
+
+async def test_a_reload_forgets_a_master_that_has_left(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text(f'[mstp]\nport = "{tmp_path}/unplugged"\nmac = 1\n')
+    async with Bridge(load_site(path)) as bridge:
+        link = bridge.link
+        link.known_master = 0
+        await bridge.reload(bridge.site)
+        assert (bridge.link, link.known_master) == (link, None)

@@ -1,6 +1,17 @@
 """A running bridge's list of problems."""
 
 from bacbridge.status.problems import survey
+from tests.support.bacnet.live import lasting_port, on_loopback
+from tests.support.jobs.plant import rig_of
+
+LINK = on_loopback(lasting_port())
+
+
+def with_slave(folder, slave, *tables):
+    """Runs a site whose only line is answered by this Slave."""
+    rig = rig_of(folder, LINK, *tables, others={"/dev/plc": slave})
+    rig.buses["/dev/plc"] = None
+    return rig.running()
 
 
 async def problems_of(bridge):
