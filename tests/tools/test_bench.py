@@ -7,7 +7,7 @@ import typer
 
 from bacbridge.errors import BadInput, DeviceError
 from bacbridge.sim.trunk import WireFrame
-from tools.bench import ip_trials, line_trials, slave_trials, trials
+from tools.bench import handover_trials, ip_trials, line_trials, slave_trials, trials
 from tools.bench.__main__ import Group, bench
 from tools.bench.plc import scan_ratios
 from tools.bench.station import module
@@ -16,6 +16,7 @@ from tools.bench.tables import (
     STOCK,
     devices_table,
     growth_table,
+    handover_table,
     line_table,
     reads_table,
     slave_table,
@@ -65,6 +66,12 @@ async def test_a_slaves_writes_are_counted():
     assert (await slave_trials.writes(count=2, values=8)).keys() == {"slave_writes"}
     assert results(slave_table({"slave_writes": 99, "slave_round_ratio": 1.3})) == ["missed", "-", "-"]
     assert results(slave_table({"slave_writes": 100})) == ["met", "-", "-"]
+
+
+async def test_the_hand_over_s_commands_are_timed():
+    assert (await handover_trials.commands(0.01, count=1)).keys() >= {"status", "checkout"}
+    figures = {"status": 1.0, "status_token": 4.9, "checkout": 29}
+    assert results(handover_table(figures)) == ["missed", "met", "met", "not measured"]
 
 
 def test_a_round_counts_only_whole_polls_of_live_stations():

@@ -12,7 +12,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from bacbridge.errors import BadInput, DeviceError
-from tools.bench import ip_trials, line_trials, slave_trials, tables, trials
+from tools.bench import handover_trials, ip_trials, line_trials, slave_trials, tables, trials
 from tools.bench.tables import OTHER, OURS, STOCK, TURNAROUND
 
 T = TypeVar("T")
@@ -28,6 +28,7 @@ class Group(StrEnum):
     DEVICES = auto()
     LINE = auto()
     SLAVE = auto()
+    HANDOVER = auto()
 
 
 async def _trial(title: str, work: Awaitable[T]) -> T:
@@ -69,6 +70,10 @@ async def _slave() -> str:
     return tables.slave_table(figures | await _trial("a slave's polls, and a master's", slave_trials.round_ratio()))
 
 
+async def _handover(seconds: float) -> str:
+    return tables.handover_table(await _trial("status and checkout", handover_trials.commands(seconds)))
+
+
 async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Command) -> None:
     load = os.getloadavg()[0]
     work = {
@@ -77,6 +82,7 @@ async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Co
         Group.DEVICES: lambda: _devices(seconds),
         Group.LINE: lambda: _line(seconds),
         Group.SLAVE: _slave,
+        Group.HANDOVER: lambda: _handover(seconds),
     }
     for group in dict.fromkeys(groups):
         print(await work[group](), end="\n\n", flush=True)
@@ -103,7 +109,7 @@ def bench(
     other_ip: Annotated[str | None, typer.Option(metavar="COMMAND", help=_OTHER_IP)] = None,
     only: Annotated[list[Group] | None, typer.Option(help="Run this group of figures. May be repeated.")] = None,
 ) -> None:
-    """Time the bridge on a virtual trunk, on BACnet/IP, on a full PLC line and as a slave; print Markdown tables."""
+    """Time the bridge on a trunk, on BACnet/IP, on a full PLC line, as a slave and at hand-over; print Markdown."""
     groups = only or list(Group)
     try:
         if not 0 < seconds <= 120:

@@ -118,18 +118,23 @@ def _meter(number: int, port: str, virtual: bool) -> str:
 
 
 @contextlib.asynccontextmanager
+async def meters(count: int, virtual: bool) -> AsyncIterator[str]:
+    """Simulated meters of `POINTS` values each. It gives their tables, for a site file."""
+    with tempfile.TemporaryDirectory() as folder:
+        async with running(module("tools.bench.meters", count, ports := Path(folder, "ports"))) as process:
+            await wait_for(ports.exists, process, "opened no ports")
+            yield "".join(_meter(number, port, virtual) for number, port in enumerate(ports.read_text().split()))
+            process.check()
+
+
+@contextlib.asynccontextmanager
 async def _site(count: int, virtual: bool) -> AsyncIterator[Workstation]:
     """The bridge, once it has polled each of its meters."""
-    with tempfile.TemporaryDirectory() as folder:
-        async with running(module("tools.bench.meters", count, ports := Path(folder, "ports"))) as meters:
-            await wait_for(ports.exists, meters, "opened no ports")
-            plant = "".join(_meter(number, port, virtual) for number, port in enumerate(ports.read_text().split()))
-            keys = {"virtual_network": VIRTUAL_NETWORK} if virtual else {"max_instance": count * POINTS}
-            async with ip_bridge(plant, instance=1, **keys) as workstation:
+    keys = {"virtual_network": VIRTUAL_NETWORK} if virtual else {"max_instance": count * POINTS}
+    async with meters(count, virtual) as plant, ip_bridge(plant, instance=1, **keys) as workstation:
 
-                def polled() -> bool:
-                    return all(workstation.value(*_place(number, virtual), WHILE_STARTING) for number in range(count))
+        def polled() -> bool:
+            return all(workstation.value(*_place(number, virtual), WHILE_STARTING) for number in range(count))
 
-                await wait_for(polled, workstation.station, "has not polled every device")
-                yield workstation
-            meters.check()
+        await wait_for(polled, workstation.station, "has not polled every device")
+        yield workstation

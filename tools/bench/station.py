@@ -60,6 +60,11 @@ class Rig:
     start_up: float  # seconds to the first answer
 
 
+def site_head(port: str, values: int) -> str:
+    """The tables of a bridge that is the trunk's station, and has room for so many AVs."""
+    return _SITE.format(last=values - 1, port=port, mac=STATION, baud=BAUD)
+
+
 def module(name: str, *arguments: object) -> list[str]:
     return [sys.executable, "-m", name, *map(str, arguments)]
 
@@ -68,7 +73,7 @@ def module(name: str, *arguments: object) -> list[str]:
 async def any_station(command: Sequence[str]) -> AsyncIterator[Rig]:
     """`{port}` in the command stands for the station's serial port."""
     with VirtualTrunk(2, BAUD) as trunk:
-        async with _joined(trunk, [word.replace("{port}", trunk.ports[STATION]) for word in command]) as rig:
+        async with joined(trunk, [word.replace("{port}", trunk.ports[STATION]) for word in command]) as rig:
             yield rig
 
 
@@ -80,17 +85,16 @@ async def bridge(
     with VirtualTrunk(2, BAUD) as trunk, tempfile.TemporaryDirectory() as folder:
         site, port, log = (Path(folder, name) for name in ("site.toml", "plc", "plc.log"))
         tables = [_PLC.format(station=n + 1, port=port, poll=poll, first=n * VALUES, count=VALUES) for n in range(plcs)]
-        head = _SITE.format(last=plcs * VALUES - 1, port=trunk.ports[STATION], mac=STATION, baud=BAUD)
-        site.write_text(head + "".join(tables) + more)
+        site.write_text(site_head(trunk.ports[STATION], plcs * VALUES) + "".join(tables) + more)
         async with running(module("tools.bench.plc", site, log)) as line:
             await wait_for(port.exists, line, "made no port")
-            async with _joined(trunk, module(program, "run", site)) as rig:
+            async with joined(trunk, module(program, "run", site)) as rig:
                 yield rig, log
             line.check()
 
 
 @contextlib.asynccontextmanager
-async def _joined(trunk: VirtualTrunk, command: Sequence[str]) -> AsyncIterator[Rig]:
+async def joined(trunk: VirtualTrunk, command: Sequence[str]) -> AsyncIterator[Rig]:
     controller = Controller(trunk.ports[0])
     async with contextlib.AsyncExitStack() as stack:
         await controller.link.start()

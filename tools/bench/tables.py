@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bacbridge.datalink.mstp.timing import turnaround
 from tools.bench import slave_trials
 from tools.bench.controller import BAUD
-from tools.bench.ip_trials import MANY
+from tools.bench.ip_trials import MANY, POINTS
 from tools.bench.line_trials import WRITES
 from tools.bench.trials import SCALE, Figures
 
@@ -78,6 +78,16 @@ READS = (
     Row("Read of 25 values never seen before, median", "new_read", "{0:.3f} ms"),
     Row("That, over the other station's", "new_read_ratio", "{0:.2f}", "At most 3", lambda ratio, _: ratio <= 3),
 )
+HANDOVER = (
+    Row("`status`, the slowest run", "status", "{0:.2f} s", "Under 1 s", lambda seconds, _: seconds < 1),
+    Row("Token use meanwhile, 99th percentile", "status_token", _DELAY, "Under 5 ms", lambda ms, _: ms < 5),
+    Row("`checkout`, the slowest run", "checkout", "{0:.1f} s", "Under 30 s", lambda seconds, _: seconds < 30),
+    Row("Token use meanwhile, 99th percentile", "checkout_token", _DELAY, "Under 5 ms", lambda ms, _: ms < 5),
+)
+
+
+def handover_table(figures: Figures) -> str:
+    return _table(HANDOVER, {f"{MANY * POINTS:,} points": figures}, figures, {})
 
 
 def line_table(figures: Figures) -> str:

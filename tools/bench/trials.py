@@ -38,6 +38,12 @@ def delays(frames: Iterable[WireFrame], prompt: int, answers: Container[int] = r
     return sorted(found)
 
 
+def slow_token(name: str, frames: Iterable[WireFrame]) -> Figures:
+    """The 99th percentile of token use, under this name."""
+    tokens = delays(frames, TOKEN)
+    return {name: tokens[int(len(tokens) * 0.99)]} if tokens else {}
+
+
 async def ours(seconds: float) -> Figures:
     async with bridge() as (rig, log):
         began = monotonic()
@@ -107,9 +113,8 @@ async def _uncommon(rig: Rig, seconds: float, values: int) -> Figures:
 
 
 async def _slow_tokens(name: str, rig: Rig, seconds: float) -> Figures:
-    """The 99th percentile. Requests are few and short, so that tokens are many."""
-    tokens = delays(await _load(rig, itertools.repeat(read_one(1)), seconds, pause=0.1), TOKEN)
-    return {name: tokens[int(len(tokens) * 0.99)]} if tokens else {}
+    """Requests are few and short, so that tokens are many."""
+    return slow_token(name, await _load(rig, itertools.repeat(read_one(1)), seconds, pause=0.1))
 
 
 async def _idle(rig: Rig, seconds: float) -> Figures:
