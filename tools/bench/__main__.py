@@ -5,7 +5,7 @@ import os
 import platform
 import shlex
 import sys
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from enum import StrEnum, auto
 from typing import Annotated, TypeVar
 
@@ -76,7 +76,7 @@ async def _handover(seconds: float) -> str:
 
 async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Command) -> None:
     load = os.getloadavg()[0]
-    work = {
+    work: dict[Group, Callable[[], Awaitable[str]]] = {
         Group.TRUNK: lambda: _trunk(seconds, other),
         Group.READS: lambda: _reads(seconds, other_ip),
         Group.DEVICES: lambda: _devices(seconds),
