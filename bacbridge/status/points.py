@@ -73,7 +73,7 @@ class Finder:
         if not search.words:
             return points
         by_rank = defaultdict[int, list[Point]](list)
-        async for some in self._throttle.slices(points, 60):
+        async for some in self._throttle.slices(points, 40):
             for point in some:
                 if (rank := search.rank(point.spec)) is not None:
                     by_rank[rank].append(point)

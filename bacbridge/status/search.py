@@ -4,6 +4,9 @@ import re
 
 from bacbridge.site.points.spec import PointSpec
 
+_TERM = re.compile(r"[^\W_]+")
+_FIRST_UNNAMED_RANK = 5  # after all those that `_name_rank` gives
+
 
 class Search:
     """The words that somebody has typed. A word with a colon may also be a wire address, such as `ir:52`."""
@@ -11,6 +14,7 @@ class Search:
     def __init__(self, text: str) -> None:
         self.words = tuple(text.casefold().split())
         self._phrase = " ".join(self.words)
+        self._terms = _terms(self._phrase)
         self._whole_words = [_whole_word(word) for word in self.words]
         self._wire_words = [word for word in self.words if ":" in word]
 
@@ -33,22 +37,32 @@ class Search:
         if self._phrase in (name, spec.object.casefold(), *addresses):
             return 0
         full_name = f"{spec.plc.casefold()} {name}"
-        if self._is_all_of(name) or self._is_all_of(full_name):
-            return 1
         not_named = [pattern for pattern in self._whole_words if not pattern.search(full_name)]
         if not not_named:
-            return 2
-        return 3 + sum(not pattern.search(f"{text} {wire_text}") for pattern in not_named)
+            return min(self._name_rank(name), self._name_rank(full_name))
+        return _FIRST_UNNAMED_RANK + sum(not pattern.search(f"{text} {wire_text}") for pattern in not_named)
 
-    def _is_all_of(self, name: str) -> bool:
-        """Whether the name has just these words, in any order."""
-        return len(name) == len(self._phrase) and sorted(name.split()) == sorted(self.words)
+    def _name_rank(self, name: str) -> int:
+        """The order of the words counts, so that "AHU 2 Zone 1" does not find "AHU 1 Zone 2" first."""
+        terms = _terms(name)
+        if terms == self._terms:
+            return 1
+        if self._terms in terms:
+            return 2
+        if sorted(terms.split()) == sorted(self._terms.split()):
+            return 3
+        return 4
+
+
+def _terms(text: str) -> str:
+    """Its runs of letters and digits, each between spaces: "meter_12.power" gives " meter 12 power "."""
+    return f" {' '.join(_TERM.findall(text))} "
 
 
 def _whole_word(word: str) -> re.Pattern[str]:
     """Finds a word where no letter or digit touches it. It starts with the word itself, since that is quick to find."""
     literal = re.escape(word)
-    return re.compile(rf"{literal}(?<!\w{literal})(?!\w)")
+    return re.compile(rf"{literal}(?<![^\W_]{literal})(?![^\W_])")
 
 
 def _wire_text(spec: PointSpec) -> str:

@@ -1,5 +1,7 @@
 """What /api/points finds, and in what order."""
 
+import pytest
+
 from tests.support.sites import plc_table, point_table
 from tests.support.status.site import all_are, bridged
 from tests.support.waiting import until
@@ -31,6 +33,24 @@ async def test_the_point_that_was_meant_comes_first(tmp_path):
         assert (await found("meter 12 ir:52"))[0] == "Meter 12 Power"
         assert await found("hr:6.1") == ["Alarm", "Trip"]
         assert await found("52") == ["Flow"]  # with no colon, it is no wire address
+
+
+@pytest.mark.parametrize(
+    ("search", "other", "meant"),
+    [
+        ("meter 12 power", "Meter_2_Power", "Meter_12_Power"),
+        ("meter 12 power", "Meter-12.Power-L1", "Meter-12.Power"),
+        ("meter 12", "Meter_112_Power", "Meter_12_Power"),
+        ("ahu 2 zone 1", "AHU 1 Zone 2 temperature", "AHU 2 Zone 1 temperature"),
+        ("meter 2 tariff", "Meter 1 Tariff 2", "Meter 2 Tariff 1"),
+        ("zähler 12 wärme", "Zähler 12 Wärme gesamt", "ZÄHLER  12 / Wärme"),
+    ],
+)
+async def test_punctuation_and_the_order_of_words(tmp_path, search, other, meant):
+    points = [point_table("AI12", "hr:0", name=other), point_table("AI13", "hr:2", name=meant)]
+    async with bridged(tmp_path, *points) as rig:
+        found = await rig.json("/api/points", search=search)
+    assert [point["name"] for point in found["points"]] == [meant, other]
 
 
 async def test_a_stale_point_is_silent_and_stale(tmp_path):
