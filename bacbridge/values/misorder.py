@@ -119,8 +119,9 @@ def _is_much_likelier(other: float, raw: float, most: float) -> bool:
     is_tiny = abs(raw) < 1e-6
     if most < math.inf:  # its units say what can be measured
         return is_tiny or abs(raw) > most
-    is_unusual = is_tiny or not -1e7 < raw < 1e9
-    return is_unusual and _is_round(other, digits=4)
+    if is_tiny:
+        return _is_round(other, digits=6)
+    return not -1e7 < raw < 1e9 and _is_round(other, digits=4)  # a total may truly be so large
 
 
 def _most_raw(point: Conversion, units: str) -> float:

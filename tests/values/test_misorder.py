@@ -24,6 +24,8 @@ def misread(right, value):
         (point("float32"), 230.1, "no-units"),
         (point("float32"), 50.0, "no-units"),
         (point("float32"), -0.98, "no-units"),
+        (point("float32"), 1233.6, "no-units"),  # this and the next read as 4.17e-08
+        (point("float32"), 12300.8, "kilowatt-hours"),
         (point("float64"), 230.1, "no-units"),
         (point("uint32", scale=0.1), 230.1, "volts"),
         (point("int32"), -1234, "watts"),
