@@ -6,6 +6,7 @@ import socket
 import pytest
 from selenium.webdriver import Keys
 
+from bacbridge.bridge import Bridge
 from bacbridge.logs import Entry
 from bacbridge.points.writes import write_value
 from bacbridge.sim.outlets import free_port
@@ -14,7 +15,7 @@ from bacbridge.status.problems.problem import Problem
 from tests.support.jobs.plant import at
 from tests.support.sites import plc_table, point_table, table
 from tests.support.status.browser import CHROMIUM, DRIVER, Browser
-from tests.support.status.site import all_are, bridged
+from tests.support.status.site import all_are, bridged, rigged
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="chromium and chromium-driver are not installed")
@@ -96,6 +97,13 @@ async def test_ten_thousand_points_scroll_search_and_reload(browser, tmp_path):
         await browser.run("$('#point-table').scrollTop += 96")
         await browser.shows("#point-rows > :first-child", "AV5")
         assert await browser.run(FOCUSED_OBJECT) == "AV10"
+        await browser.shift_tab()
+        assert await browser.run(FOCUSED_OBJECT) == "AV9"
+
+        # From below, Shift-Tab comes to the list, and not to whichever row was drawn last.
+        await browser.run("$('#line-list').focus()")
+        await browser.shift_tab()
+        assert await browser.run("document.activeElement.id") == "point-table"
         await browser.press(Keys.END, Keys.ARROW_UP)
         await browser.holds(f"{FOCUSED_OBJECT} === 'AV9998'")
 
@@ -166,6 +174,10 @@ async def test_from_a_device_to_one_points_words_and_back(browser, tmp_path, mon
         await rig.bridge.reload(rig.site())
         await browser.shows("#no-points", "No points match")
         await browser.shows("body:has(#detail[hidden]) #verdict", "healthy")
+        await browser.run("location.hash = 'plc=Gone'")
+        await browser.shows("#plc-facts", "Gone is not in the list of devices.")
+        await browser.run("location.hash = 'plc='")
+        await browser.holds("$('#plc').hidden")
 
 
 async def test_long_names_can_be_told_apart_at_any_width(browser, tmp_path):
@@ -224,6 +236,34 @@ async def test_overridden_then_stale_then_a_stopped_bridge(browser, tmp_path, mo
         "line-through"
     ]
     assert await browser.run("$('#lost').getBoundingClientRect().bottom < $('#detail').getBoundingClientRect().top")
+
+
+async def test_a_bridge_that_stops_and_starts_again(browser, tmp_path):
+    with rigged(tmp_path) as rig:
+        rig.slave.stations = {1, 2}
+        site = rig.site(
+            neighbour(rig, "meter", 2),
+            point_table("AI1", "hr:1", plc="ahu", type="int16", name="Supply air"),
+            point_table("AI2", "hr:2", plc="meter", type="int16", name="Power"),
+            table("exchange", **{"from": at("ahu hr:50"), "to": at("meter hr:60")}),
+        )
+        async with Bridge(site):
+            await browser.open(f"{rig.url}#plc=ahu")
+            await browser.shows("#point-rows", "Supply air")
+            await browser.shows("#job-rows", "working")
+        await browser.shows("#job-rows", "unknown")
+        assert "working" not in await browser.run("$('#jobs').innerText")
+
+        await browser.click("#plc-list [data-key=meter]")
+        await browser.shows("#points", "cannot be listed until the bridge answers")
+        assert "Supply air" not in await browser.run("$('#points').innerText")
+        await browser.back()
+        await browser.shows("#points", "Supply air")
+        await browser.click("#plc-list [data-key=meter]")
+        async with Bridge(site):
+            await browser.shows("body:has(#lost[hidden]) #points", "Power")
+            await browser.shows("#point-rows .quality", "good")
+            await browser.shows("#verdict", "healthy")
 
 
 async def test_refused_connections_are_counted(browser, tmp_path, monkeypatch):

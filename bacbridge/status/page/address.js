@@ -3,8 +3,8 @@
 
 const listeners = [];
 
-// The choice of that name, or null.
-export const chosen = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
+// The choice of that name. Null if it is missing or empty.
+export const chosen = (name) => new URLSearchParams(location.hash.slice(1)).get(name) || null;
 
 // The address that has these choices and no others.
 export function addressWith(choices) {
@@ -29,7 +29,7 @@ export function go(address) {
 
 // Changes the choices without making a step, as for each letter of a search.
 export function amend(changes) {
-  history.replaceState(history.state, "", changed(changes));
+  history.replaceState(null, "", changed(changes));
   tell();
 }
 

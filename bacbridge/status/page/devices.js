@@ -20,7 +20,7 @@ export function drawDevices(status) {
   const plc = plcs.find(({ name }) => name === chosen("plc"));
   byId("plc").hidden = chosen("plc") === null;
   if (plc) fill(byId("plc-facts"), describe(plc, time));
-  else fill(byId("plc-facts"), [element("p", "", element("b", "", chosen("plc") ?? ""))]); // such as a UD Link device
+  else fill(byId("plc-facts"), describeUnlisted(chosen("plc") ?? ""));
 }
 
 function summary(plcs) {
@@ -68,6 +68,11 @@ function describe(plc, now) {
   if (!plc.last_error) return parts;
   if (plc.state !== "answering") return [...parts, element("p", "fault", plc.last_error)];
   return [...parts, element("p", "note", `Last error, ${duration(now - plc.last_error_time)} ago: ${plc.last_error}`)];
+}
+
+// A device that a reload has removed, a mistyped address, or a UD Link device.
+function describeUnlisted(name) {
+  return [element("p", "", element("b", "", name), element("span", "note", " is not in the list of devices."))];
 }
 
 // For a page that has just been opened at a device's address, on a screen too narrow to show it at once.

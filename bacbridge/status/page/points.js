@@ -31,6 +31,7 @@ const refresh = feed(1000, () => `api/points?${asked}&${new URLSearchParams(list
   if (!path.startsWith(`api/points?${asked}&`)) return;
   const isNew = shown !== asked;
   shown = asked;
+  hideOtherPoints();
   list.take({ total: answer.total, offset: answer.offset, items: answer.points }, isNew);
   if (isNew) list.top = history.state?.top ?? 0;
   byId("no-points").hidden = answer.total > 0;
@@ -48,8 +49,16 @@ export function countPoints({ points, stale, misread: inAll, plcs }) {
 function drawCount() {
   const all = counted(sum(Object.values(counts)), "point");
   const isNarrowed = search.value.trim() || only.value || chosen("plc") !== null;
-  if (isNarrowed) show(byId("point-count"), `${whole(list.total)} of ${all}`);
-  else show(byId("point-count"), isLost() ? all : tally(counts));
+  if (isLost()) show(byId("point-count"), all);
+  else if (isNarrowed) show(byId("point-count"), `${whole(list.total)} of ${all}`);
+  else show(byId("point-count"), tally(counts));
+}
+
+// A bridge that does not answer cannot search, and the last list must not pass for the chosen device's or search's.
+function hideOtherPoints() {
+  const areOthers = isLost() && shown !== asked;
+  byId("point-list").hidden = areOthers;
+  byId("no-list").hidden = !areOthers;
 }
 
 function toggle(row) {
@@ -70,16 +79,17 @@ whenChosen(() => {
   if (only.selectedIndex < 0) only.value = ""; // somebody has mistyped the address
   if (query() === asked) return list.draw();
   asked = query();
+  hideOtherPoints();
   list.top = 0;
   refresh();
 });
 whenClosed((key) => list.focus(key));
-whenLost(() => list.draw());
-
-search.addEventListener("input", () => {
-  history.replaceState(null, "");
-  amend({ search: search.value });
+whenLost(() => {
+  hideOtherPoints();
+  list.draw();
 });
+
+search.addEventListener("input", () => amend({ search: search.value }));
 only.addEventListener("change", () => choose({ only: only.value }));
 byId("skip").addEventListener("click", () => search.focus());
 byId("show-misread").addEventListener("click", () => {

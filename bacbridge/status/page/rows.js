@@ -19,7 +19,7 @@ export function pointRow(point, { isChosen, namesDevice }) {
   row.classList.toggle("doubtful", !isTrusted(point));
   row.classList.toggle("chosen", isChosen);
   row.dataset.key = keyOf(point);
-  row.tabIndex = 0;
+  row.tabIndex = -1;
   row.title = [point.name, point.text, point.description, point.fault].filter(Boolean).join("\n");
   return row;
 }

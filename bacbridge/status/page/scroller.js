@@ -1,5 +1,5 @@
 // A long list of which only the rows in sight exist in the page, and only those near them are fetched.
-// The keyboard goes through all of its rows in turn. Every row is as tall as the tallest that it has drawn.
+// The keyboard enters at the box, and goes through all of the rows in turn. Every row is as tall as the tallest that it has drawn.
 
 import { fillByKey } from "./dom.js";
 
@@ -17,7 +17,7 @@ export class Scroller {
   #width = 0;
   #goal = null; // the index of the row that takes the focus, as soon as it has been fetched
 
-  // `asRow` makes an item's element, with a `data-key`. `fetch` is called when other items are wanted.
+  // `asRow` makes an item's element, with a `data-key` and a tabindex of -1. `fetch` is called when other items are wanted.
   constructor(box, rows, asRow, fetch) {
     this.#box = box;
     this.#rows = rows;

@@ -5,6 +5,7 @@ import os
 import shutil
 
 from selenium import webdriver
+from selenium.webdriver import Keys
 
 CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
 
@@ -50,6 +51,10 @@ class Browser:
     async def press(self, *keys):
         """Type into whatever has the focus."""
         await asyncio.to_thread(webdriver.ActionChains(self.driver).send_keys(*keys).perform)
+
+    async def shift_tab(self):
+        keys = webdriver.ActionChains(self.driver).key_down(Keys.SHIFT).send_keys(Keys.TAB).key_up(Keys.SHIFT)
+        await asyncio.to_thread(keys.perform)
 
     async def reload(self):
         await asyncio.to_thread(self.driver.refresh)

@@ -43,13 +43,20 @@ class Rig:
         return await response.json()
 
 
-@contextlib.asynccontextmanager
-async def bridged(folder, *tables, trunk=None, slave=None, device="", ip="", **plc):
+@contextlib.contextmanager
+def rigged(folder, trunk=None, slave=None, device="", ip="", **plc):
+    """The rig with no bridge, for a test that starts and stops its own."""
     slave = slave or Slave()
     slave.delay = lambda request: 0
     with on_pty(slave) as port:
         rig = Rig(folder, port, trunk, plc, device, ip)
         rig.slave = slave
+        yield rig
+
+
+@contextlib.asynccontextmanager
+async def bridged(folder, *tables, **keys):
+    with rigged(folder, **keys) as rig:
         async with Bridge(rig.site(*tables)) as rig.bridge, aiohttp.ClientSession() as rig.session:
             yield rig
 
