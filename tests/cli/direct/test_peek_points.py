@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from bacbridge.cli.direct.peek import peek
+from bacbridge.cli.direct.peek_target import target_of
 from bacbridge.errors import BadInput, DeviceError
 from tests.support.plc.wire import Slave, on_pty
 from tests.support.sites import TRUNK, plc_table, point_table
@@ -122,3 +123,9 @@ async def test_a_named_register_of_two_words_is_shown_as_its_value(metered, text
 
 async def test_a_named_register_of_one_word_is_shown_raw_and_explained(metered):
     assert await metered("power_factor") == ("power_factor 64549\n", "power_factor = -0.987 power-factor\n")
+
+
+def test_a_renamed_point_is_found_by_the_name_in_its_list(tmp_path):
+    (tmp_path / "list.csv").write_text("object,address,name\nAI0,D100,Supply air\n")
+    (path := tmp_path / "site.toml").write_text(plc_table(points="list.csv", point_names="{plc}_{name}") + TRUNK)
+    assert target_of(path, "ahu", "Supply air").point.name == "ahu_Supply air"

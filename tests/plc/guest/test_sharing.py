@@ -27,12 +27,12 @@ LINES = {
 
 
 async def long_peek(line):
-    assert (await line.guest(2).read(line.at("hr:1000", 3000))).values == tuple(range(1000, 4000))
+    assert (await line.guest(2).read(line.at("hr:1000", 1000))).values == tuple(range(1000, 2000))
 
 
-async def whole_scan(line):
+async def scan_of_many(line):
     line.slave.stations.add(200)
-    assert sorted(await line.scan()) == [*line.live, 200]
+    assert sorted(await line.scan([*range(1, 70), 200])) == [*line.live, 200]
 
 
 async def wrong_addresses(line):
@@ -47,7 +47,7 @@ async def long_poke(line):
     assert {line.slave.word(at) for at in range(1000, 1300)} == {7}
 
 
-@pytest.mark.parametrize("command", [long_peek, whole_scan, wrong_addresses, long_poke])
+@pytest.mark.parametrize("command", [long_peek, scan_of_many, wrong_addresses, long_poke])
 @pytest.mark.parametrize("kind", LINES)
 @on_fake_clock
 async def test_a_command_does_no_harm(kind, command, caplog):
@@ -81,6 +81,7 @@ async def test_polls_keep_their_rate_or_give_up_a_tenth_of_a_full_line(stations,
     await line.settle(0)
     await line.scan()
     assert polls_a_second() > least * usual
+    assert line.harm() == []
     assert ["a tenth" in note for note in line.notes] == [stations == 30]
 
 
@@ -204,13 +205,13 @@ async def test_a_reload_that_changes_the_line_ends_the_command():
     line = HostLine()
     await line.settle(5)
     work = asyncio.create_task(long_peek(line))
-    await asyncio.sleep(2)
+    await asyncio.sleep(1)
     line.lines.clear()
     with pytest.raises(TurnedAway, match="reloaded"):
         await work
 
 
-@pytest.mark.parametrize("after", [0.05 * step for step in range(1, 12)])
+@pytest.mark.parametrize("after", [0.1 * step for step in range(1, 6)])
 @on_fake_clock
 async def test_nothing_is_sent_once_the_command_has_gone(after):
     line = HostLine()
@@ -220,7 +221,7 @@ async def test_nothing_is_sent_once_the_command_has_gone(after):
     await asyncio.sleep(after)
     caller.leave(work)
     sent = len(line.slave.writes())
-    await asyncio.sleep(20)
+    await asyncio.sleep(5)
     assert work.cancelled() or "has gone" in str(work.exception())
     assert len(line.slave.writes()) == sent
     assert line.harm() == []

@@ -123,7 +123,8 @@ async def test_a_row_copies_a_block_to_every_device(tmp_path):
         rig.put("ahu", "D", 0, 1, 2, 3, 4, 5, 6)
         await sleep(30)
         assert [rig.get(name, "D", 10, 6) for name in ("d1", "d2")] == [[1, 2, 3, 4, 5, 6]] * 2
-        assert len(rig.wires[PORT].sent) == len(broadcasts(rig)) == 4
+        assert len(broadcasts(rig)) == 4
+        assert {request[1] for _, request in rig.wires[PORT].sent if request[0]} == {3}  # the stations are only probed
 
 
 @on_fake_clock
