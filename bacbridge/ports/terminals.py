@@ -6,6 +6,7 @@ import stat
 from bacbridge.ports import kernel
 from bacbridge.ports.failures import PortUnusable
 
+_PSEUDO_TERMINALS = "/dev/pts"
 _ON_A_PI = "On a Raspberry Pi, raspi-config does it: Interface Options, Serial Port, no login shell."
 
 
@@ -36,6 +37,23 @@ def _process_on(path: str) -> str:
     for pid in filter(str.isdigit, kernel.names_in(kernel.PROC)):
         head, _, tail = kernel.text_of(f"{kernel.PROC}/{pid}/stat").rpartition(")")
         terminal = tail.split()[4:5]  # after the state, the parent, the group and the session
-        if terminal == [str(node.st_rdev)]:
+        if terminal == [str(node.st_rdev)] and _means_the_same_port(pid, path):
             return f"{head.partition('(')[2]} (process {pid})"
     return ""
+
+
+def _means_the_same_port(pid: str, path: str) -> bool:
+    """A port's number is the same everywhere, except that each container numbers its pseudo-terminals from 0."""
+    if os.path.dirname(os.path.realpath(path)) != _PSEUDO_TERMINALS:
+        return True
+    return _pseudo_terminals_of(pid) == _pseudo_terminals_of("self")
+
+
+def _pseudo_terminals_of(pid: str) -> str:
+    """The device number of the file system that a process sees at /dev/pts. A later mount covers an earlier one."""
+    found = ""
+    for line in kernel.text_of(f"{kernel.PROC}/{pid}/mountinfo").split("\n"):
+        fields = line.split(" ")
+        if fields[4:5] == [_PSEUDO_TERMINALS]:
+            found = fields[2]
+    return found

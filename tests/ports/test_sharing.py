@@ -109,6 +109,21 @@ def test_a_port_with_a_getty_is_refused_until_that_has_gone(path, start_getty):
     open_serial(path, 9600).close()
 
 
+def test_a_containers_terminal_with_the_same_number_is_not_our_port(path, tmp_path, monkeypatch):
+    ours = "25 24 0:23 / /dev/pts rw - devpts devpts rw\n"
+    containers = "90 25 0:71 / /dev/pts rw - devpts devpts rw\n"
+    for pid in ("self", "7"):
+        (tmp_path / pid).mkdir()
+        (tmp_path / pid / "mountinfo").write_text(ours)
+    (tmp_path / "7/stat").write_text(f"7 (agetty) S 1 7 7 {os.stat(path).st_rdev} 7")
+    monkeypatch.setattr(kernel, "PROC", str(tmp_path))
+    with pytest.raises(PortUnusable, match=r"by agetty \(process 7\)"):
+        open_serial(path, 9600)
+    for mounts in (containers, ours + containers):
+        (tmp_path / "7/mountinfo").write_text(mounts)
+        open_serial(path, 9600).close()
+
+
 def test_a_getty_is_known_by_its_unit_where_processes_are_hidden(path, tmp_path, monkeypatch):
     unit = f"serial-getty@{os.path.basename(path)}.service"
     (tmp_path / "systemd/units").mkdir(parents=True)
