@@ -3,8 +3,9 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from bacbridge.errors import BadInput
 from bacbridge.files import require_regular_file
@@ -35,16 +36,22 @@ def check_apart(output: Path, site_files: Iterable[Path]) -> None:
 
 def write_output(output: Path, content: bytes, mode: int = 0o666) -> None:
     """Replace the file in one step. After an OSError, which names the output, any earlier file is as it was."""
-    target = _real(output)
+    with replacing(_real(output), mode, name=output) as file:
+        file.write(content)
+
+
+@contextlib.contextmanager
+def replacing(target: Path, mode: int, *, name: Path) -> Iterator[BinaryIO]:
+    """A new file that takes the target's place, even a link's, once it is whole. An OSError gives `name`."""
     draft = target.with_name(f".bacbridge-{os.urandom(8).hex()}")
     try:
         with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(output)) from None
+        raise OSError(error.errno, error.strerror, str(name)) from None
     finally:
         draft.unlink(missing_ok=True)
 

@@ -5,12 +5,14 @@ import itertools
 import logging
 import os
 import stat
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from bacbridge.errors import BadInput
+from bacbridge.handover.install.places import require_below
+from bacbridge.handover.output import replacing
+from bacbridge.store.disk import sync_folder
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,7 @@ class Changes:
             _replace(path, octets, access)
 
     def set_aside(self, path: Path) -> None:
-        self._require_below_root(path.parent)
+        require_below(self._root, path.parent)
         kept = _name_to_keep(path)
         path.rename(kept)
         self.kept.append(kept)
@@ -70,12 +72,15 @@ class Changes:
         self._undoings.append(restore)
 
     def make_folder(self, folder: Path, mode: int = 0o755) -> None:
-        self._require_below_root(folder)
+        require_below(self._root, folder)
         missing = [each for each in (folder, *folder.parents) if not each.is_dir()]
         for each in reversed(missing):
+            if os.path.lexists(each):
+                raise BadInput(f"{each} is in the way of a folder. Move it away.")
             each.mkdir()
             each.chmod(mode if each == folder else 0o755)
             self._undoings.append(_remover_of(each))
+            sync_folder(each.parent)
 
     def let_group_in(self, folder: Path, group: int) -> None:
         """Let a group reach a folder's files, unless everybody may."""
@@ -103,11 +108,6 @@ class Changes:
         before = _access_of(path.stat())
         _give(path, access)
         self._undoings.append(lambda: _give(path, before))
-
-    def _require_below_root(self, folder: Path) -> None:
-        real = Path(os.path.realpath(folder))
-        if not real.is_relative_to(self._root):
-            raise BadInput(f"{folder} leads to {real}, which is outside {self._root}. Remove the link.")
 
 
 def _name_to_keep(path: Path) -> Path:
@@ -138,15 +138,7 @@ def _give(file: Path | int, access: Access) -> None:
 
 
 def _replace(path: Path, octets: bytes, access: Access) -> None:
-    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=".install-")
-    try:
-        with open(descriptor, "wb") as file:
-            file.write(octets)
-            file.flush()
-            _give(descriptor, access)
-            os.fsync(descriptor)
-        os.replace(draft, path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    with replacing(path, 0o600, name=path) as file:
+        file.write(octets)
+        _give(file.fileno(), access)
+    sync_folder(path.parent)

@@ -1,8 +1,6 @@
 """The files of an installation: the site with its lists and profiles, and the unit."""
 
 import contextlib
-import os
-from pathlib import Path
 
 from bacbridge.config.source import Source
 from bacbridge.errors import BadInput
@@ -26,10 +24,10 @@ class SiteFiles:
     def __init__(self, site: Site, places: Places) -> None:
         self._places = places
         self._drops_state_file = bool(site.device.state_file) and not service_state_file_key(site)
-        named = [site.path.parent / name for name in named_files(Source.read(site.path)).values()]
-        if places.is_site(site.path) and all(_may_stay(path, places) for path in named):
+        names = named_files(Source.read(site.path)).values()
+        if places.is_site(site.path) and all(_may_stay(name, places) for name in names):
             self._text = edited(site.path.read_bytes(), {STATE_FILE: None} if self._drops_state_file else {})
-            self._files = {_in_sites(path, places): path.read_bytes() for path in named}
+            self._files = {path: path.read_bytes() for path in map(places.named, names)}
         else:
             copy = copy_site(site, below=places.own_folder, keep_state_file=not self._drops_state_file)
             self._text = copy.text
@@ -69,15 +67,13 @@ def _installed_instance(places: Places) -> int | None:
     return None
 
 
-def _may_stay(path: Path, places: Places) -> bool:
-    """Whether a file that the installed site names is beside it already, and not in the folder of another site."""
-    if not Path(os.path.abspath(path)).parent.resolve().is_relative_to(places.sites.resolve()):
+def _may_stay(name: str, places: Places) -> bool:
+    """Whether the service finds a file beside its site already: not by a link, nor in the folder of another site."""
+    path = places.named(name)
+    if not path.is_relative_to(places.sites):
         return False
-    if not path.resolve().is_relative_to(places.sites.resolve()):
+    from_sites = path.relative_to(places.sites)
+    if (places.sites / name).resolve() != places.sites.resolve() / from_sites:
         return False
-    first = path.resolve().relative_to(places.sites.resolve()).parts[0]
+    first = from_sites.parts[0]
     return first == places.own_folder or not first.endswith(OWN_FOLDER)
-
-
-def _in_sites(path: Path, places: Places) -> Path:
-    return places.sites / path.resolve().relative_to(places.sites.resolve())

@@ -7,11 +7,13 @@ from pathlib import Path
 
 from bacbridge.errors import BadInput
 from bacbridge.handover.stored_state import SERVICE_SITES, SERVICE_STATES
+from bacbridge.site.state_file import default_state_name
 
 UNIT_FILE = "bacbridge@.service"
 OWN_FOLDER = ".d"  # the ending of the folder that holds one site's lists and profiles
 HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by ProtectHome and PrivateTmp
 
+_PRIVATE_STATES = Path("var/lib/private/bacbridge")
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}")
 
 
@@ -45,7 +47,7 @@ class Places:
     @property
     def state_folder(self) -> Path:
         """At a service's first start, systemd moves this folder into /var/lib/private, and leaves a link to it."""
-        private = self.root / "var/lib/private/bacbridge" / self.name
+        private = self.root / _PRIVATE_STATES / self.name
         public = self.root / SERVICE_STATES / self.name
         if os.path.isdir(private) and not os.path.islink(public):
             return private
@@ -54,11 +56,17 @@ class Places:
     def state_file(self, state_file_key: str | None) -> Path:
         """The state file of an installed site with this value of `state_file`."""
         if not state_file_key:
-            return self.state_folder / f"{self.name}.state.json"
-        return self.below_root(Path("/", SERVICE_SITES, state_file_key))
+            return self.state_folder / default_state_name(self.site)
+        path = self.named(state_file_key)
+        for states in (SERVICE_STATES, _PRIVATE_STATES):
+            spelling = self.root / states / self.name
+            if path.is_relative_to(spelling):
+                return self.state_folder / path.relative_to(spelling)
+        return path
 
-    def below_root(self, path: Path) -> Path:
-        return self.root / os.path.normpath(path).lstrip("/")
+    def named(self, name: Path | str) -> Path:
+        """The file that the service finds, if its site file gives this name."""
+        return self.root / os.path.normpath(Path("/", SERVICE_SITES, name)).lstrip("/")
 
     def is_site(self, path: Path) -> bool:
         return path.parent.resolve() / path.name == self.sites.resolve() / self.site.name
@@ -74,6 +82,13 @@ def places_of(site: Path, root: Path) -> Places:
             "and rename its .state.json file to match."
         )
     return Places(Path(os.path.realpath(root)), site.stem)
+
+
+def require_below(root: Path, path: Path) -> None:
+    """Raises BadInput if a link leads the path out of the root."""
+    real = Path(os.path.realpath(path))
+    if not real.is_relative_to(root):
+        raise BadInput(f"{path} leads to {real}, which is outside {root}. Remove the link.")
 
 
 def hidden_folder(path: Path | str) -> str | None:

@@ -26,7 +26,7 @@ def own_command() -> list[str]:
 
 def unit_text(command: list[str]) -> str:
     shipped = Path(__file__).with_name(UNIT_FILE).read_text(encoding="utf-8")
-    return shipped.replace(USUAL_COMMAND[0], " ".join(map(_quoted, command)))
+    return shipped.replace(USUAL_COMMAND[0], " ".join(map(quoted, command)))
 
 
 def why_hidden() -> str | None:
@@ -67,8 +67,8 @@ def require_runnable(group: int) -> None:
     )
 
 
-def _quoted(word: str) -> str:
-    """As a unit's command line spells it."""
+def quoted(word: str) -> str:
+    """A word of a command line, or a path, as a unit spells it."""
     if re.fullmatch(r"[\w/.+-]+", word, re.ASCII):
         return word
     escaped = word.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from bacbridge.config.fields import socket_of
 from bacbridge.handover.install.places import Places, hidden_folder
+from bacbridge.handover.install.program import quoted
 from bacbridge.ports.failures import device_class
 from bacbridge.reservations import serial_ports
 from bacbridge.site.spec import Site
@@ -80,7 +81,7 @@ def _for_state(state_file: Path, places: Places) -> Iterator[Right]:
     if not state_file.resolve().is_relative_to(places.state_folder.resolve()):
         folder = Path("/", state_file.parent.relative_to(places.root))
         besides = f"Let the group {GROUP} write in that folder, and read that file."
-        yield Right(f"save {folder / state_file.name}", (f"ReadWritePaths={folder}",), besides)
+        yield Right(f"save {folder / state_file.name}", (f"ReadWritePaths={quoted(str(folder))}",), besides)
 
 
 def _drop_in_lines(places: Places) -> set[str]:

@@ -43,7 +43,7 @@ def install_files(site: Site, root: Path) -> list[str]:
         group = UNCHANGED
     _warn(missing_rights(site, state.path, places))
     command = program.USUAL_COMMAND
-    if not os.path.lexists(places.below_root(Path(command[0]))):
+    if not os.path.lexists(places.named(command[0])):
         command = program.own_command()
         if cause := program.why_hidden():
             log.warning("the unit cannot start as it is: %s", cause)

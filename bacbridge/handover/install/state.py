@@ -7,7 +7,7 @@ from pathlib import Path
 from bacbridge.config.source import Source
 from bacbridge.errors import BadInput
 from bacbridge.handover.install.changes import Access, Changes
-from bacbridge.handover.install.places import Places, hidden_folder
+from bacbridge.handover.install.places import Places, hidden_folder, require_below
 from bacbridge.handover.site_text import texts_of
 from bacbridge.handover.stored_state import StoredState, read_state_file, stored_state
 from bacbridge.site.spec import Site
@@ -31,7 +31,10 @@ class ServiceState:
         self._places = places
         self.path = places.state_file(service_state_file_key(site))
         candidates = [places.state_file(_installed_key(places)), self.path, places.state_file(None)]
-        self._own = next((path for path in candidates if _files_of(path)), None)
+        self._own = next((path for path in candidates if _holds_state(path)), None)
+        _check_place(self.path, places)
+        if self._own:
+            _check_place(self._own, places)
         self._given = None if self._own else stored_state(site)
         if self._own and not _same(self._own, self.path):
             read_state_file(self._own)  # so that one that cannot be moved refuses the site while nothing has changed
@@ -82,6 +85,28 @@ def _commands(state: StoredState) -> list[str]:
     if not state.commanded_points:
         return []
     return [f"It holds commands for {counted(state.commanded_points, 'point')}, which the service puts in force."]
+
+
+def _holds_state(path: Path) -> bool:
+    """A draft that a power cut has left half written holds none. A file that cannot be read may hold some."""
+    try:
+        return read_state_file(path) is not None
+    except BadInput:
+        return bool(_files_of(path))
+
+
+def _check_place(path: Path, places: Places) -> None:
+    """Raises BadInput unless this service can have that state file to itself."""
+    require_below(places.root, path)
+    if os.path.isdir(path):
+        raise BadInput(f"{path} is a folder, where the state file has to go. Move it away.")
+    for site in sorted(places.sites.glob("*.toml")):
+        other = Places(places.root, site.stem)
+        if other != places and _same(path, other.state_file(_installed_key(other))):
+            raise BadInput(
+                f"{path} would be the state file of both {places.site} and {site}. Give each a state_file of its own, "
+                f"or leave that key out. If {site.name} is only a copy, move it out of {places.sites}."
+            )
 
 
 def _installed_key(places: Places) -> str | None:

@@ -159,6 +159,64 @@ def test_the_services_state_follows_its_state_file(job, root, caplog):
     assert command_in(root / STATE) == 80 and not (root / "srv/plant/ahu.json").exists()
 
 
+@pytest.mark.parametrize("states", ["var/lib", "var/lib/private"])
+@pytest.mark.parametrize("named", ["var/lib", "var/lib/private"])
+def test_a_state_file_in_the_services_folder_is_found_by_either_of_its_names(job, root, caplog, states, named):
+    write_state(root / states / "bacbridge/ahu/plant.json", 70)
+    before = tree(root / "var")
+    report = install_files(write_site(job, device=f'state_file = "/{named}/bacbridge/ahu/plant.json"'), root)
+    assert "commands for 1 point" in "\n".join(report)
+    assert tree(root / "var") == before and "more rights" not in caplog.text
+
+
+@pytest.mark.parametrize("key", ["/srv/plant.json", f"/{STATE}"])
+def test_no_site_gets_or_takes_away_the_state_of_another(job, root, key):
+    install_files(write_site(job, device=f'state_file = "{key}"'), root)
+    write_state(root / key.lstrip("/"), 70)
+    before = tree(root)
+    with pytest.raises(BadInput, match=r"state file of both .*boiler\.toml and .*ahu\.toml"):
+        install_files(write_site(job, "boiler", device=f'state_file = "{key}"'), root)
+    assert tree(root) == before
+    shutil.copy(root / "etc/bacbridge/ahu.toml", root / "etc/bacbridge/boiler.toml")
+    with pytest.raises(BadInput, match="state file of both"):
+        install_files(write_site(job, "boiler"), root)
+    assert command_in(root / key.lstrip("/")) == 70
+
+
+def test_half_a_draft_does_not_outrank_the_sites_state(job, root):
+    (root / STATE).parent.mkdir(parents=True)
+    (root / f"{STATE}.new").write_text("{")
+    site = write_site(job)
+    write_state(site.state_file, 60)
+    install_files(site, root)
+    assert command_in(root / STATE) == 60
+
+
+def test_state_outside_the_root_is_not_taken_for_the_services(tmp_path, job, root):
+    write_state(tmp_path / "outside/ahu.state.json", 70)
+    (root / "var/lib/bacbridge").mkdir(parents=True)
+    (root / "var/lib/bacbridge/ahu").symlink_to(tmp_path / "outside")
+    with pytest.raises(BadInput, match="which is outside"):
+        install_files(write_site(job), root)
+
+
+@pytest.mark.parametrize(("path", "make"), [(STATE, Path.mkdir), ("etc/bacbridge/ahu.d", Path.touch)])
+def test_what_is_in_the_way_is_named(job, root, path, make):
+    (root / path).parent.mkdir(parents=True)
+    make(root / path)
+    before = tree(root)
+    with pytest.raises(BadInput, match=f"{path} is .*Move it away"):
+        install_files(write_site(job), root)
+    assert tree(root) == before
+
+
+@pytest.mark.parametrize("points", ["{root}/etc/bacbridge/list.csv", "../../../root/etc/bacbridge/list.csv"])
+def test_a_site_that_is_installed_in_place_loads_wherever_the_root_goes(tmp_path, root, points):
+    (root / "etc/bacbridge").mkdir(parents=True)
+    install_files(write_site(root / "etc/bacbridge", points=points.format(root=root)), root)
+    assert names(root.rename(tmp_path / "moved")) == ["plc Fan"]
+
+
 @pytest.mark.parametrize("name", ["my site", "a@b", "-x", "a:b", "100%", "空调", "a" * 101])
 def test_a_name_that_systemd_would_not_take_is_refused(job, root, name):
     with pytest.raises(BadInput, match=r"Rename the file, for example to \w[\w-]*\.toml"):
@@ -197,8 +255,8 @@ def test_a_disk_that_fills_at_any_file_leaves_all_as_it_was(job, root, monkeypat
     before = tree(root)
     files = iter(range(4))
 
-    def fsync(_):
-        if next(files) == failing:
+    def fsync(descriptor):
+        if not os.path.isdir(descriptor) and next(files) == failing:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fsync)
@@ -230,6 +288,7 @@ def test_a_root_with_a_bacbridge_of_its_own_runs_that(job, root):
     ("keys", "line"),
     [
         ({"more": '[status]\nlisten = "127.0.0.1:80"'}, "AmbientCapabilities=CAP_NET_BIND_SERVICE"),
+        ({"device": 'state_file = "/srv/my plant/ahu.json"'}, 'ReadWritePaths="/srv/my plant"'),
         ({"port": "/dev/ttymxc77"}, "DeviceAllow=/dev/ttymxc77 rw"),
         ({"port": "/dev/ttyUSB77"}, None),
         ({"port": "/dev/serial/by-id/unplugged"}, None),
