@@ -13,9 +13,11 @@ import pytest
 from bacbridge import __version__
 from bacbridge.control_socket.answers.checkout import answer
 from bacbridge.control_socket.answers.checkout.network import network_rows
+from bacbridge.control_socket.answers.checkout.points import point_rows
 from bacbridge.control_socket.server import ControlServer
 from bacbridge.datalink.mstp.status import LinkStatus
-from bacbridge.errors import BadInput, DeviceError
+from bacbridge.errors import BadInput, DeviceError, Stale
+from bacbridge.memory.location import Reading
 from bacbridge.points.state import StateFile
 from tests.support.invoke import invoke
 from tests.support.plc.wire import Slave
@@ -107,7 +109,7 @@ async def test_a_value_that_is_not_good_is_left_out_and_explained(tmp_path):
         point_table("AI0", "hr:0", type="float32", **HIGH_FIRST),
         point_table("AI1", "hr:900", type="int16"),
         point_table("AI2", "hr:2", type="int16"),
-        point_table("AI3", "hr:3", type="int16", max_age=0.3),
+        point_table("AI3", "hr:3", type="int16"),
         point_table("AV0", "hr:10", type="int16", access="write-only"),
         point_table("AV1", "hr:11", type="int16", access="write-only"),
     )
@@ -134,6 +136,42 @@ async def test_a_value_that_is_not_good_is_left_out_and_explained(tmp_path):
     assert [row["Object"] for row in before if not row["Remarks"]] == ["AI3"]
     assert "the BMS sees 99" in cells(before, "Remarks")["AI2"][0]
     assert cells(after, "Value", "Raw words", "Quality")["AI3"] == (None, None, "silent")
+
+
+async def test_a_stale_value_is_left_out_and_called_stale(tmp_path):
+    async with bridged(tmp_path, point_table("AI0", "hr:0", type="int16"), slave=holding(8)) as rig:
+        await until(all_are(rig, "good"))
+        rig.bridge.table.get("AI", 0)._on_poll(Stale("the last reading is too old"))
+        (row,) = point_rows(rig.bridge)
+    assert (row["quality"], row.get("value"), row["words"], row["in_doubt"]) == ("stale", None, None, True)
+
+
+async def test_addresses_are_as_typed_and_any_double_leaves_a_file_that_opens(tmp_path):
+    tables = (
+        point_table("AI0", "40001", type="uint16", count=2),
+        point_table("AI5", "hr:0.1-3"),
+        point_table("LAV0", "hr:0", type="float64", **HIGH_FIRST),
+    )
+    async with served(tmp_path, *tables, slave=holding(0x7FEF, 0xFFFF, 0xFFFF, 0xFFFF)) as rig:
+        await until(all_are(rig, "good"))
+        points, _ = await checkout(tmp_path)
+    assert cells(points, "Address", "Wire address", "Value") == {
+        "AI0": ("40001", "hr:0", 0x7FEF),
+        "AI1": ("hr:1", "hr:1", 0xFFFF),
+        "AI5": ("hr:0.1-3", "hr:0.1-3", 7),
+        "LAV0": ("hr:0", "hr:0", "1.7976931348623157e+308"),
+    }
+    sheets = openpyxl.load_workbook(tmp_path / "p2p.xlsx")
+    assert [sheet.freeze_panes for sheet in sheets] == ["D2", "A2"]
+    assert [sheet.auto_filter.ref for sheet in sheets] == [sheet.dimensions for sheet in sheets]
+
+
+async def test_a_drive_s_command_is_not_passed_off_as_a_reading(tmp_path):
+    drive = plc_table("dv1", "dv1-link", name="fan", port=str(tmp_path / "unplugged"))
+    async with bridged(tmp_path, drive, point_table("BV0", "run", plc="fan")) as rig:
+        rig.bridge.table.get("BV", 0)._on_poll(Reading((1,)))
+        (row,) = point_rows(rig.bridge)
+    assert (row["value"], "cannot be read back" in row["remarks"]) == (1, True)
 
 
 async def test_the_network_is_the_one_that_runs_and_holds_no_password(tmp_path):

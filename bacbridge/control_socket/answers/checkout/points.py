@@ -11,6 +11,7 @@ from bacbridge.points.quality import Quality
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.status.points import quality
+from bacbridge.status.problems.points import STALE
 from bacbridge.status.texts import shown
 from bacbridge.status.view import View
 from bacbridge.values.conversion import Value
@@ -19,6 +20,7 @@ from bacbridge.values.units import symbol
 
 WRITE_ONLY = "write-only"  # in place of "good", for a value that was written and is never read
 SHEET_DIGITS = 15  # that a spreadsheet keeps of a number
+_LARGEST_NUMBER = 9.99999999999999e307  # that a spreadsheet takes
 _LONGEST_FIGURE = 11  # characters. A spreadsheet shows a longer number rounded
 
 
@@ -33,7 +35,7 @@ def point_rows(view: View) -> Iterator[Json]:
             "name": spec.name,
             "plc": spec.plc,
             "station": station_of(plcs[spec.plc]) if spec.plc in plcs else None,  # a UD Link has none
-            "address": spec.location.text,
+            "address": _address(spec),
             "wire_address": spec.location.wire_address_with_bits,
             "words": _words(point),
             "units": _units(spec),
@@ -48,7 +50,15 @@ def station_of(plc: PlcSpec) -> int | str:
     return int(text) if text.isdigit() else text
 
 
+def _address(spec: PointSpec) -> str:
+    """As the site spells it, such as 40001. The site does not spell the later addresses of a `count`."""
+    typed, _, place_in_count = spec.typed_address.partition(" (point ")
+    return typed if typed and not place_in_count else spec.location.text
+
+
 def _reading(point: Point) -> Json:
+    if point.is_stale:
+        return {"quality": STALE, "in_doubt": True}
     if point.out_of_service or point.quality is not Quality.GOOD:
         return {"quality": quality(point), "in_doubt": True}
     value = _value(point.spec, point.value)
@@ -60,6 +70,8 @@ def _value(spec: PointSpec, value: Value) -> Value:
     """Present_Value, without the digits that only its binary form adds: 21.3, and not 21.299999237."""
     if not isinstance(value, float):
         return value
+    if abs(value) > _LARGEST_NUMBER:
+        return str(value)
     if value.is_integer() and abs(value) <= 2**64:
         return int(value)
     if spec.object_type.datatype is Datatype.REAL:
@@ -112,9 +124,11 @@ def _remarks(point: Point) -> Iterator[str]:
         yield "Not written yet." if spec.write_only else "Not polled yet."
     elif spec.write_only:
         yield "The last value written. It is never read back."
+    elif not spec.location.readable:
+        yield "A drive's command cannot be read back. This is the last one written, or follows from the drive's status."
     if point.current_priority:
         yield f"Commanded at priority {point.current_priority}."
     if point.overridden:
         yield "Overridden: the PLC holds something else."
-    if spec.write_location != spec.location:
+    if not spec.write_location.is_at(spec.location):
         yield f"Writes go to {spec.write_location.wire_address_with_bits}."
