@@ -66,8 +66,7 @@ def _own_point(path: Path, plc: PlcSpec, text: str) -> Target | None:
     except BadFile:  # an address needs only the [[plc]] table
         return None
     own = [point for point in site.points if point.plc == plc.name]
-    listed = text.strip()
-    points = _named(own, text) or _named(own, f"{plc.name} {listed}") or _named(own, plc.point_name(listed))
+    points = _named(own, text) or _named(own, f"{plc.name} {text.strip()}") or _listed_as(own, text.strip())
     return _point(site, points, text) if points else None
 
 
@@ -79,6 +78,12 @@ def _named(points: Sequence[PointSpec], text: str) -> list[PointSpec]:
         or [point for point in points if point.name == text.strip()]
         or [point for point in points if point.name.casefold() == text.strip().casefold()]
     )
+
+
+def _listed_as(points: Sequence[PointSpec], name: str) -> list[PointSpec]:
+    """Those with this name in their point list. A name as it was typed comes before one with other capitals."""
+    alike = [point for point in points if point.listed_name and point.listed_name.casefold() == name.casefold()]
+    return [point for point in alike if point.listed_name == name] or alike
 
 
 def _point(site: Site, points: list[PointSpec], text: str) -> Target:

@@ -129,3 +129,11 @@ def test_a_renamed_point_is_found_by_the_name_in_its_list(tmp_path):
     (tmp_path / "list.csv").write_text("object,address,name\nAI0,D100,Supply air\n")
     (path := tmp_path / "site.toml").write_text(plc_table(points="list.csv", point_names="{plc}_{name}") + TRUNK)
     assert target_of(path, "ahu", "Supply air").point.name == "ahu_Supply air"
+
+
+def test_a_pattern_with_no_name_does_not_make_every_word_a_point(tmp_path):
+    (tmp_path / "list.csv").write_text("object,address,name\nAI0,D100,Supply air\n")
+    (path := tmp_path / "site.toml").write_text(plc_table(points="list.csv", point_names="{plc} sensor") + TRUNK)
+    assert target_of(path, "ahu", "supply AIR").point.name == "ahu sensor"
+    with pytest.raises(BadInput, match="Return air"):
+        target_of(path, "ahu", "Return air")
