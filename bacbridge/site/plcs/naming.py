@@ -3,10 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
-from bacbridge.site.plcs.stations import named
-
 DEVICE_TEXTS = {"description": "Description", "location": "Location", "model": "Model_Name"}  # by key of [[plc]]
 NAMING_KEYS = frozenset({"point_names", *DEVICE_TEXTS})
+LONGEST_TEXT = 400  # octets, so that a reply holds it on any link
 
 _PLACEHOLDER = re.compile(r"\{(plc|station|name)\}", re.IGNORECASE | re.ASCII)
 _IN_BRACES = re.compile(r"\{+[^{}]*\}+")
@@ -22,10 +21,15 @@ class Naming:
     location: str | None = None
     model: str | None = None
 
-    def on_station(self, station: int) -> "Naming":
-        """The same, with this station's number for {station} in the device's texts."""
-        texts = {key: getattr(self, key) for key in DEVICE_TEXTS}
-        return replace(self, **{key: named(text, station) for key, text in texts.items() if text})
+    @property
+    def device_texts(self) -> dict[str, str]:
+        """Those that are given and are not empty, by key."""
+        return {key: getattr(self, key) for key in DEVICE_TEXTS if getattr(self, key)}
+
+    def on_station(self, plc: str, station: int) -> "Naming":
+        """The same, with {plc} and {station} filled in in the device's texts."""
+        texts = {key: filled(text, plc=plc, station=str(station)) for key, text in self.device_texts.items()}
+        return replace(self, **texts)
 
 
 def check_pattern(pattern: str) -> str:
@@ -43,7 +47,6 @@ def has_placeholder(pattern: str, placeholder: str) -> bool:
     return placeholder in map(str.lower, _PLACEHOLDER.findall(pattern))
 
 
-def filled(pattern: str, plc: str, station: int, name: str) -> str:
-    """Replace each placeholder. Braces in what replaces it are only text."""
-    values = {"plc": plc, "station": str(station), "name": name}
-    return _PLACEHOLDER.sub(lambda found: values[found[1].lower()], pattern)
+def filled(pattern: str, **values: str) -> str:
+    """Replace each placeholder that is given a value. Braces in what replaces it are only text."""
+    return _PLACEHOLDER.sub(lambda found: values.get(found[1].lower(), found[0]), pattern)

@@ -14,7 +14,7 @@ from bacbridge.memory.profile import Limits, Profile
 from bacbridge.protocols.description import Description
 from bacbridge.protocols.registry import PROTOCOLS
 from bacbridge.site.plcs.broadcast import BroadcastMemory, check_listeners, without_replies
-from bacbridge.site.plcs.naming import DEVICE_TEXTS, NAMING_KEYS, Naming
+from bacbridge.site.plcs.naming import DEVICE_TEXTS, LONGEST_TEXT, NAMING_KEYS, Naming
 from bacbridge.site.plcs.placing import memory_of, place_regions
 from bacbridge.site.plcs.profiles import Profiles, check_addresses
 from bacbridge.site.plcs.sharing import Lines
@@ -92,7 +92,9 @@ class _Reader:
             message = "encoding is the code page of a CSV point list, and points names none. Remove encoding."
             self._source.error((*place, "encoding"), message)
         _check_naming(self._source, place, table, reported)
-        return [] if "station" in reported else _each_station(self._source, place, table, plc)
+        stations = [] if "station" in reported else _each_station(self._source, place, table, plc)
+        _check_filled_texts(self._source, place, stations)
+        return stations
 
     def _plc(self, place: Key, table: PlcTable, profile: Profile, kind: str, protocol: Description) -> PlcSpec:
         given = table.model_fields_set
@@ -178,7 +180,14 @@ def _each_station(source: Source, place: Key, table: PlcTable, plc: PlcSpec) -> 
 
 
 def _on_station(plc: PlcSpec, station: int) -> PlcSpec:
-    return replace(plc, name=named(plc.name, station), station=station, naming=plc.naming.on_station(station))
+    name = named(plc.name, station)
+    return replace(plc, name=name, station=station, naming=plc.naming.on_station(name, station))
+
+
+def _check_filled_texts(source: Source, place: Key, stations: Iterable[PlcSpec]) -> None:
+    texts = (item for plc in stations for item in plc.naming.device_texts.items())
+    for key in sorted({key for key, text in texts if len(text.encode()) > LONGEST_TEXT}):
+        source.error((*place, key), f"with {{plc}} filled in, {key} would be over {LONGEST_TEXT} bytes. Shorten it.")
 
 
 def _check_naming(source: Source, place: Key, table: PlcTable, reported: Collection[str]) -> None:

@@ -58,7 +58,7 @@ class PlcSpec(StationSpec):
 
     def point_name(self, listed: str) -> str:
         """The Object_Name of the point that has this name in its list."""
-        return filled(self.point_names, self.name, self.station, listed)
+        return filled(self.point_names, plc=self.name, station=str(self.station), name=listed)
 
     @property
     def orders(self) -> Orders:

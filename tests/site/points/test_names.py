@@ -112,6 +112,13 @@ def test_a_device_s_texts_need_a_virtual_device(refusal, key):
     assert refusal(meters(device_instance=-1, **{key: "Roof"}))[0] == "device_instance"
 
 
+def test_a_device_s_texts_take_its_name_and_station_and_stay_short_enough_for_a_reply(load, refusal):
+    site = load(meters("1-2", device_instance=9, description="{PLC} at {station} {name} {x}"))
+    assert site.plcs[1].naming.description == "Meter 2 at 2 {name} {x}"
+    key, message = refusal(meters("1-2", device_instance=9, location="{plc}" * 60))
+    assert (key, "over 400 bytes" in message) == ("location", True)
+
+
 def test_renaming_leaves_the_plc_the_same_so_that_a_reload_keeps_its_station(load):
     renamed = meters(device_instance=9, point_names="x{name}", description="a", location="b", model="c")
     assert load(renamed).plcs == load(meters(device_instance=9)).plcs
