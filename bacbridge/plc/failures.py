@@ -12,6 +12,10 @@ class Unheard(NoReply):
     """A request went out and nothing valid came back."""
 
 
+class Spoilt(Unheard):
+    """The same, but a late reply to a guest may have been in the way. That says nothing about the station."""
+
+
 class Unsent(NoReply):
     """A request never went out, so the device has certainly not carried it out."""
 

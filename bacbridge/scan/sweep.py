@@ -17,6 +17,7 @@ from bacbridge.protocols.registry import protocol_for
 from bacbridge.site.plcs.spec import PlcSpec
 
 LATEST = 1.0  # a reply that comes this late is still noticed
+MARGIN = 1.5  # a station is given this many times as long as a reply has taken
 
 
 class Result(NamedTuple):
@@ -33,6 +34,7 @@ class Sweep:
     """Asks for `span` at many station numbers. The admitted `plc` says how to speak, and how long to wait.
 
     Only a reply that comes in time makes a station found. One that may have been late is asked again, with more time.
+    A late reply can spoil a poll, so once a slow station is found, all the rest are given as long as it needs.
     """
 
     def __init__(self, plant: RunningPlant, plc: PlcSpec, span: Span, caller: Caller) -> None:
@@ -41,25 +43,41 @@ class Sweep:
         self._location = Location("", (span,))
         self._caller = caller
         self._line = plant.lines[plc.line.port]
+        self._timeout = plc.timeout
+        self._overdue: dict[Result, float] = {}  # the silences that a late reply may yet follow, and when each ended
+        self._spoilt = self._line.spoilt  # as last seen
         self._frames: list[Frame] = []
         caller.trace = self._frames.append
 
     async def run(self, stations: Sequence[int], report: Callable[[Result], None]) -> None:
         """A later result for a station replaces an earlier. Raises DeviceError if the port fails or has no time."""
-        silent = []
         for station in stations:
-            result = self._from_site(station) or await self._ask(station, self._plc.timeout)
+            result = self._from_site(station) or await self._ask(station, self._timeout)
             report(result._replace(garbled=b""))
             if result.seconds is None:
-                silent.append(result)
+                self._overdue[result] = loop_time()
+            await self._follow_up(report)
             await asyncio.sleep(0)
-        if silent:
-            await asyncio.sleep(LATEST)
+        if self._overdue:
+            await asyncio.sleep(2 * LATEST)  # a spoilt poll shows only when it has been given up
             self._line.crosstalk.note_late_replies(self._line.buffer.octets)
-        for result in silent:
-            lateness = self._lateness(result.station)
-            if lateness or result.garbled:
-                report(await self._ask(result.station, max(LATEST, 1.5 * lateness, self._plc.timeout)))
+            await self._follow_up(report)
+
+    async def _follow_up(self, report: Callable[[Result], None]) -> None:
+        """At any sign of a late reply, ask again each station that it can have come from."""
+        is_late = any(result.garbled or self._lateness(result.station) for result in self._overdue)
+        if not is_late and self._line.spoilt == self._spoilt:
+            self._overdue = {result: at for result, at in self._overdue.items() if loop_time() < at + LATEST}
+            return
+        if self._plc.line.serial:
+            await asyncio.sleep(LATEST)  # more may be on their way
+        for station, *_ in self._overdue:
+            result = await self._ask(station, max(LATEST, MARGIN * self._lateness(station), self._timeout))
+            report(result)
+            if result.seconds and result.refusal is not Cause.UNREACHABLE:
+                self._timeout = max(self._timeout, MARGIN * result.seconds)
+        self._overdue.clear()
+        self._spoilt = self._line.spoilt
 
     def _from_site(self, number: int) -> Result | None:
         """A station that answers the bridge's polls need not be asked."""

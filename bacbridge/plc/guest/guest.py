@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from bacbridge.errors import DeviceError, Refused, is_silence
+from bacbridge.errors import DeviceError, NoReply, Refused, is_silence
 from bacbridge.memory.location import Location, Reading, Span
-from bacbridge.plc.failures import Preempted
+from bacbridge.plc.failures import Preempted, may_have_arrived, sentences
 from bacbridge.plc.guest.turns import Caller, GuestTurns, RunningPlant, TurnedAway
 from bacbridge.plc.station.broadcast import Broadcast
 from bacbridge.plc.station.changes import check_values, divide
@@ -38,6 +38,7 @@ class Guest:
         self.health = self._session.health
         self.host_name = self._turns.host.spec.name if self._turns.host else None
         self._has_refused = False
+        self._has_written = False
 
     # Reading
 
@@ -114,12 +115,13 @@ class Guest:
             try:
                 await self._make(writes)
             except asyncio.CancelledError:
-                log.warning("write by %s: %s failed: the command has gone. %s", source, what, _how_far(writes))
+                log.warning("write by %s: %s failed: the command has gone. %s", source, what, self._how_far(writes))
                 raise
             except (DeviceError, Superseded) as error:
                 failure = self._explained(error, writes)
                 log.warning("write by %s: %s failed: %s", source, what, failure)
                 raise failure from None
+        self._has_written = True
         log.info("write by %s: %s", source, what)
 
     def _in_short_requests(self, location: Location, values: Sequence[int]) -> list[tuple[Location, tuple[int, ...]]]:
@@ -163,18 +165,22 @@ class Guest:
         await Broadcast(self.spec, self._session.line).send(write.location, write.values, self._caller.raise_if_gone)
 
     def _explained(self, error: DeviceError | Superseded, writes: list[Write]) -> DeviceError:
-        """An error that does not come from the device says whether anything was written."""
+        """An error that is not the device's own answer says whether anything was written."""
         if isinstance(error, Superseded):
             cause = f"{self.spec.name} {writes[0].location.text}: a later write to the same register took its place."
-            return DeviceError(f"{cause} {_how_far(writes)}")
-        if self._session.retired and not isinstance(error, Refused):
-            return DeviceError(f"the command has gone. {_how_far(writes)}")
-        if isinstance(error, TurnedAway):
-            return DeviceError(f"{error} {_how_far(writes)}")
-        return error
+        elif self._session.retired and not isinstance(error, Refused):
+            cause = "the command has gone."
+        elif isinstance(error, TurnedAway):
+            cause = str(error)
+        elif may_have_arrived(error):
+            return NoReply(sentences(str(error), self._how_far(writes)))
+        else:
+            return error
+        return DeviceError(f"{cause} {self._how_far(writes)}")
 
-
-def _how_far(writes: list[Write]) -> str:
-    if any(write.changes for write in writes):
-        return "The write may have been made, in whole or in part."
-    return "This write was not sent."
+    def _how_far(self, writes: list[Write]) -> str:
+        if any(write.changes for write in writes):
+            return "The write may have been made, in whole or in part."
+        if self._has_written:
+            return f"The values before {writes[0].location.text} were written, and the rest were not sent."
+        return "This write was not sent."

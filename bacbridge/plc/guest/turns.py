@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 GATEWAY_TIME = 3.0  # that a gateway may itself wait for a silent station
 NOTICEABLE_WAIT = 2.0  # in all, after which the user is told why
+CUT_SHORT = "The bridge needed the line back before the timeout had passed, so a slow reply may have been missed."
 
 
 class TurnedAway(DeviceError):
@@ -111,6 +112,8 @@ class GuestTurns:
                     try:
                         yield
                     except Unheard:
+                        if loop_time() < began + self._plc.timeout:
+                            self._caller.tell(CUT_SHORT)
                         await self._wait_for_gateway()
                         raise
                     finally:
@@ -148,7 +151,7 @@ class GuestTurns:
         if self._line.scheduler.spare_time.guards_a_value:
             cause = f"the bridge has no time to spare on {port}: one more request could make a value stale."
             return f"{cause} Raise `max_age` or `poll` on that line, or stop the bridge."
-        return f"the bridge has no time to spare on {port}, for writes or for this station's retries. Try again."
+        return f"the bridge has no time to spare on {port}, for writes or for a station's retries. Try again."
 
 
 def _why_slow(line: Line) -> str:

@@ -12,6 +12,7 @@ from bacbridge.site.plcs.spec import LineSpec
 
 Connect = Callable[[LineSpec, Callable[[bytes], None]], Connection]
 
+HANG_UP_TIME = 3.0  # within which a server that dislikes a request hangs up
 LONGEST_BABBLE = 1.0  # a line that is still not silent this long after it should have been is given up
 USB_PACKET = 16  # octets that an adapter may gather before it passes them on
 
@@ -35,13 +36,13 @@ class Channel:
         self.character_time = spec.character_time
         self.active_until = 0.0  # somebody is, was or may be talking until then
         self.on_drop: list[Callable[[], None]] = []  # the other end has closed a connection that it usually keeps
-        self.guest_asked_last = False  # so a drop may be the answer to its wrong station or address, and is no news
         self._spec = spec
         self._on_octets = on_octets
         self._on_open = on_open
         self._connection = connect(spec, self._hear)
         self._socket = SocketWatch() if spec.transport != "serial" else None
         self._last_gap = 0.0  # a station needs its gap after its reply, as well as before its request
+        self._drop_expected_until = 0.0
         self._closed = False
         self._hung_up = False  # and `on_drop` has not been considered yet
 
@@ -119,9 +120,12 @@ class Channel:
             return f"{self._spec.port} has just been opened, and its `connect_delay` has not passed"
         return f"{self._spec.port} was busy for too long. If its devices are slow, raise `write_timeout`."
 
-    def send(self, octets: bytes) -> None:
+    def send(self, octets: bytes, for_guest: bool = False) -> None:
+        """A server may hang up on a guest's wrong station or address, which is no sign of a restart."""
         self._connection.send(octets)
-        self.active_until = asyncio.get_running_loop().time() + len(octets) * self.character_time
+        now = asyncio.get_running_loop().time()
+        self.active_until = now + len(octets) * self.character_time
+        self._drop_expected_until = now + HANG_UP_TIME if for_guest else 0.0
 
     def keep_clear_until(self, when: float) -> None:
         self.active_until = max(self.active_until, when)
@@ -158,9 +162,10 @@ class Channel:
         if not self._hung_up:
             return
         self._hung_up = False
-        if self._socket and self._socket.closed_as_usual(asyncio.get_running_loop().time()):
+        now = asyncio.get_running_loop().time()
+        if self._socket and self._socket.closed_as_usual(now):
             return
-        if self.guest_asked_last:
+        if now < self._drop_expected_until:
             return
         for listener in list(self.on_drop):
             listener()

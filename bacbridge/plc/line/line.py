@@ -16,7 +16,7 @@ from bacbridge.plc.line.history import ReplyHistory
 from bacbridge.plc.line.in_flight import InFlight, Match, Outcome, ReplyUse
 from bacbridge.plc.line.listener import ReplyListener
 from bacbridge.plc.line.matcher import Matcher
-from bacbridge.plc.line.receiver import STRAY_OCTETS, ReceiveBuffer
+from bacbridge.plc.line.receiver import ReceiveBuffer
 from bacbridge.plc.scheduling.arbiter import Arbiter
 from bacbridge.plc.scheduling.health import Health
 from bacbridge.plc.scheduling.scheduler import Scheduler
@@ -27,7 +27,6 @@ from bacbridge.write_queue import WriteQueue
 
 KEPT_FRAMES = 200
 LEAST_WAIT = 0.1  # a request is not sent with less time than this left for its reply
-GUESTS_LATE_REPLY = 2.0  # for this long after a guest's silence, its reply may yet get in another's way
 
 
 class Frame(NamedTuple):
@@ -71,8 +70,8 @@ class Line:
         self._listener = ReplyListener(self.channel, self._matcher, self._history, self.scheduler)
         self.last_write: Exchange | None = None  # if the last reply on the line was its confirmation
         self.echo_ruled_out_at = -math.inf  # by the last echo check
+        self.spoilt = 0  # how many requests a late reply to a guest may have got in the way of
         self._dropped_read: _DroppedRead | None = None
-        self._guest_unanswered_at = -math.inf
         self._write_queues: dict[Hashable, WriteQueue] = {}
 
     @property
@@ -150,7 +149,7 @@ class Line:
         if match is None:
             self.crosstalk.note_late_replies(heard)
             if self.scheduler.workload.has_guest:
-                self._guest_unanswered_at = loop.time()
+                self.scheduler.workload.guest_unanswered_at = loop.time()
             return Outcome(None, heard, seconds, damaged=self._history.is_damaged_reply(exchange, heard))
         dropped = match.provisional and self._listener.must_drop(flight)
         if dropped:
@@ -159,13 +158,6 @@ class Line:
         if exchange.closing and match.reply.refusal is None:
             await self._send_closing(exchange.closing)
         return Outcome(match, heard, seconds, dropped=dropped)
-
-    def guest_may_explain(self, heard: bytes) -> bool:
-        """Whether a miss may be a guest's doing: its late reply was in the way, or it keeps a gateway busy."""
-        turn = self.scheduler.workload.turn
-        if turn is None or turn.began > self._guest_unanswered_at + GUESTS_LATE_REPLY:
-            return False
-        return len(heard) > STRAY_OCTETS or not self.spec.serial
 
     def settle(self, dropped: Exchange) -> None:
         """The station of a dropped read has answered a later request, so its real reply has come or never will."""
@@ -194,8 +186,7 @@ class Line:
             self._send(closing, "reply accepted")
 
     def _send(self, octets: bytes, summary: str) -> None:
-        self.channel.guest_asked_last = self.scheduler.workload.has_guest
-        self.channel.send(octets)
+        self.channel.send(octets, for_guest=self.scheduler.workload.has_guest)
         self._record(octets, summary, sent=True)
 
     def _record(self, octets: bytes, summary: str, sent: bool = False) -> None:

@@ -45,6 +45,8 @@ class Preemption:
         when = self._write_held_up_since() + WRITES_WAIT
         if turn.urgency is Urgency.GUEST:
             return min(when, turn.ends_by)
+        if self._workload.guest_may_interfere:  # its request may have been lost, and is best made again soon
+            return turn.began
         if self._workload.others_alive(turn.task.health):
             when = min(when, turn.began + self._polls_will_wait(turn))
         if turn.urgency is Urgency.POLL:  # one of a station's polls may take far longer than its others

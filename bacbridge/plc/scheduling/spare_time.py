@@ -34,7 +34,7 @@ class GuestTask(Task):
         own = max(self.due, self.health.ready_at)
         if self.host is None:
             return own
-        if self.host.phase in (Phase.CHECKING, Phase.RETRYING):
+        if self.host.phase is Phase.RETRYING:
             return math.inf
         return max(own, self.host.ready_at)
 
@@ -51,7 +51,7 @@ class SpareTime:
     def choose(self, now: float, poll_time: float) -> Turn | None:
         """A turn for the first guest that is ready, if it is free or earned. The next poll is due at `poll_time`."""
         task = next((task for task in self.waiting if task.ready_at <= now), None)
-        if task is None or self._workload.waiting_writes():
+        if task is None or self._workload.waiting_writes() or self._any_station_in_doubt():
             return None
         ahead_of_polls = poll_time <= now
         if ahead_of_polls and now < self.earned_at:
@@ -73,6 +73,10 @@ class SpareTime:
         self.earned_at = turn.began + (now - turn.began) / GUEST_SHARE
         if turn.charged:
             self._workload.note_taken(turn.began, now)
+
+    def _any_station_in_doubt(self) -> bool:
+        """Its probe needs a line that no guest has disturbed, or a silence would prove nothing."""
+        return any(task.health.phase is Phase.CHECKING for task in self._workload.waiting)
 
     def _next_probe_time(self) -> float:
         """A station whose polls are parked needs its probe on time, or they would stay so."""

@@ -2,9 +2,10 @@
 
 import math
 
-from bacbridge.plc.scheduling.health import Health
+from bacbridge.plc.scheduling.health import Health, Phase
 from bacbridge.plc.scheduling.task import Task, Turn, Urgency
 
+GUESTS_LATE_REPLY = 1.0  # for this long after a guest's silence, its reply may yet get in another's way
 AVERAGING_TIME = 10.0  # over which the time taken from the polls is averaged
 LEAST_POLL_SHARE = 0.1  # assumed to be left to the polls, so that the stretch stays finite
 LOAD_KEPT = 0.5  # between two summings of the load, which visit every poll
@@ -14,6 +15,7 @@ class Workload:
     """The tasks of one line. The scheduler keeps it up to date; the back-off and the preemption only look."""
 
     def __init__(self) -> None:
+        self.guest_unanswered_at = -math.inf
         self.turn: Turn | None = None  # the one under way
         self.waiting: dict[Task, Urgency] = {}  # all but polls, which wait in queues of their own
         self.polls: dict[Task, None] = {}  # all that make up the load
@@ -41,6 +43,14 @@ class Workload:
     def has_guest(self) -> bool:
         """Whether the turn under way is a guest's."""
         return self.turn is not None and self.turn.urgency is Urgency.GUEST
+
+    @property
+    def guest_may_interfere(self) -> bool:
+        """Whether the turn under way is a live station's, and a late reply to a guest may yet get in its way."""
+        turn = self.turn
+        if turn is None or turn.began > self.guest_unanswered_at + GUESTS_LATE_REPLY:
+            return False
+        return not self.has_guest and turn.task.health.phase in (Phase.ONLINE, Phase.CHECKING)
 
     def load(self) -> float:
         """The share of the line that the polls of the stations that answer would need, at their own periods."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from bacbridge.errors import DeviceError, Offline
 from bacbridge.memory.location import Reading, Span
-from bacbridge.plc.failures import Disputed, Paused, Preempted
+from bacbridge.plc.failures import Disputed, Paused, Preempted, Spoilt
 from bacbridge.plc.line.timing import least_time
 from bacbridge.plc.scheduling.backoff import probe_time
 from bacbridge.plc.scheduling.health import OFFLINE_PHASES, Event, Phase
@@ -197,9 +197,9 @@ class Poller:
         miss = Event.IGNORED if poll.silence_expected else Event.MISSED
         try:
             readings = await self._session.talk(read.dialogue, None, miss, resumable=True)
-        except Preempted as preemption:
+        except (Preempted, Spoilt) as interruption:
             if not poll.withdrawn:
-                poll.unfinished = read if isinstance(preemption, Paused) else None
+                poll.unfinished = read if isinstance(interruption, Paused) else None
                 self.queue(poll, Urgency.JOB)
         except DeviceError as error:
             if not poll.withdrawn:

@@ -6,6 +6,7 @@ import logging
 import pytest
 
 from bacbridge.errors import DeviceError, NoReply, Refused
+from bacbridge.plc.guest.turns import CUT_SHORT
 from tests.support.clock import on_fake_clock
 from tests.support.plc.guests import HostLine
 
@@ -62,3 +63,27 @@ async def test_a_poke_at_a_wrong_address_fails_alone(failure, caplog):
     assert "s1 hr:1000 = 2 failed" in caplog.text
     assert line.harm() == []
     assert line.rigs[1].station.health.last_error == ""
+
+
+@pytest.mark.parametrize(("timeout", "notes"), [(0.5, set()), (5, {CUT_SHORT})])
+@on_fake_clock
+async def test_an_unconfirmed_poke_says_that_it_may_have_been_made_and_whether_it_was_given_up_early(timeout, notes):
+    line = HostLine([1, 2], timeout=timeout, max_age=5)
+    line.ignore(1000)
+    await line.settle(3)
+    with pytest.raises(NoReply, match="may have been made"):
+        await line.guest(1).write(line.at("hr:1000"), [2], "a test")
+    assert line.slave.word(1000) == 2
+    assert set(line.notes) == notes
+
+
+@on_fake_clock
+async def test_a_poke_that_is_stopped_between_two_writes_owns_up_to_the_first():
+    line = HostLine([1])
+    await line.settle(3)
+    guest = line.guest(1)
+    await guest.write(line.at("hr:8.0"), [1], "a test")
+    line.lines.clear()
+    with pytest.raises(DeviceError, match=r"The values before hr:8\.1 were written, and the rest were not sent"):
+        await guest.write(line.at("hr:8.1"), [1], "a test")
+    assert line.slave.word(8) == 9

@@ -150,17 +150,42 @@ async def test_a_slow_station_is_found_under_its_own_number_and_is_no_second_mas
     assert line.harm() == [] and "master" not in caplog.text
 
 
+@pytest.mark.parametrize("keys", [{"retries": 0}, {"words": 1, "poll": 0.3}, {"timeout": 5, "max_age": 4}], ids=str)
 @on_fake_clock
-async def test_a_poll_that_a_late_reply_spoils_is_no_sign_of_a_restart():
-    line = HostLine([1], poll=0.1)
+async def test_a_row_of_slow_stations_is_found_and_their_late_replies_count_against_nobody(keys):
+    line = HostLine(range(1, 9), **keys)
+    line.add_slow_stations(range(12, 18), 0.62)
     await line.settle(5)
-    with pytest.raises(NoReply):
-        await line.guest(9).read(line.at("hr:0"))
-    spoilt = iter([b"\x55\xaa\x55\xaa\x55"])
-    line.slave.spoil = lambda request, reply: next(spoilt, reply)
-    await asyncio.sleep(5)
-    assert line.rigs[1].station.health.timeouts == 1
+    assert sorted(await line.scan(range(9, 20))) == list(range(12, 18))
+    await asyncio.sleep(3)
+    assert line.line.spoilt
     assert line.harm() == []
+    assert all(values[0] == 0 for rig in line.rigs.values() for values in rig.good("hr:0"))
+
+
+@on_fake_clock
+async def test_a_station_that_fails_during_a_scan_goes_offline_and_counts_as_restarted():
+    line = HostLine([1, 2])
+    await line.settle(5)
+    scan = asyncio.create_task(line.scan(range(3, 100)))
+    await asyncio.sleep(1)
+    line.slave.stations = {2}
+    await asyncio.sleep(4.5)
+    assert line.rigs[1].station.health.offline
+    line.slave.stations = {1, 2}
+    assert await scan == {}
+    assert line.restarts == [1]
+
+
+@on_fake_clock
+async def test_a_hang_up_long_after_a_guests_request_is_a_sign_of_a_restart():
+    line = HostLine([1], poll=60, port="tcp://127.0.0.1:4001")
+    await line.settle(5)
+    await line.guest(1).read(line.at("hr:7"))
+    await asyncio.sleep(20)
+    line.wire.hang_up()
+    await asyncio.sleep(60)
+    assert line.restarts == [1]
 
 
 @on_fake_clock

@@ -8,7 +8,7 @@ from bacbridge.plc.guest.guest import Guest
 from bacbridge.plc.guest.turns import Caller
 from bacbridge.scan.sweep import Sweep
 from tests.support.clock import now
-from tests.support.plc.wire import FullLine, Rig, reply_size
+from tests.support.plc.wire import FullLine, Rig, reply_size, sealed
 from tests.support.sites import TRUNK, plc_table, point_table, site_of
 
 SLAVE = TRUNK.replace("mac = 3", "mac = 130")
@@ -65,6 +65,31 @@ class HostLine:
     def ignore(self, address):
         """Every station says nothing to requests that start there or above."""
         self.slave.spoil = lambda request, reply: b"" if int.from_bytes(request[2:4]) >= address else reply
+
+    def add_slow_stations(self, stations, delay):
+        """They answer reads of one word. Whatever shares the wire with such a reply is lost or damaged, as it is."""
+        answer = self.wire.answer
+        replies = {}  # by when each ends
+
+        def collides(start, end):
+            hit = [at for at in replies if start < at < end + 7 * FullLine.OCTET]
+            for at in hit:
+                replies.pop(at).cancel()
+            return bool(hit)
+
+        def half_duplex(request):
+            sent_at = now() + len(request) * FullLine.OCTET
+            if collides(now(), sent_at):
+                return
+            if request[0] in stations:
+                ends_at = sent_at + delay + 7 * FullLine.OCTET
+                reply = sealed(request[:1] + b"\x03\x02\xde\xad")
+                replies[ends_at] = asyncio.get_running_loop().call_at(ends_at, self.wire.deliver, reply)
+            for after, reply in answer(request):
+                is_damaged = collides(now() + after - len(reply) * FullLine.OCTET, now() + after)
+                yield after, b"\x55" * len(reply) if is_damaged else reply
+
+        self.wire.answer = half_duplex
 
     def harm(self):
         """Each fault that a live station has shown, and each that seemed to restart."""

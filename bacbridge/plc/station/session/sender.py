@@ -127,9 +127,11 @@ class Sender:
             cause = failures.invalid_reply_text(self.plc, exchange, heard, self._hint)
         else:
             cause = failures.silence_text(self.plc, key, self._hint, new_connection=self.line.channel.is_new_socket)
+        if miss is Event.MISSED and self.line.scheduler.workload.guest_may_interfere:
+            self.line.spoilt += 1
+            self.health.note(Event.AMBIGUOUS)
+            return failures.Spoilt(f"{exchange.summary}: {cause}")
         error = failures.Unheard(f"{exchange.summary}: {cause}")
-        if miss is Event.MISSED and self.line.guest_may_explain(heard):
-            miss = Event.IGNORED  # which is no sign of a restart
         self._note_miss(miss, error, f"{exchange.summary.action}: {cause}")
         return error
 
