@@ -58,8 +58,8 @@ path = pathlib.Path("site.toml")
 path.write_text(path.read_text().replace(":9", f":{server.getsockname()[1]}"))
 site = load_site(path)
 print([name for name in sys.modules if name.endswith(".driver") or name == "pymodbus"])
-from bacbridge.cli.direct.access import with_station
-print(with_station(site.plcs[0], False, lambda station: station.read(site.points[0].location)).values)
+from bacbridge.cli.direct.access import route_to
+print(route_to(site.plcs[0], trace=False).read([site.points[0].location])[0].values)
 """
 
 
