@@ -7,6 +7,7 @@ A row with no handler is there because we send that service, or because it chang
 it on for anyone. A service with no row is rejected, and counts as a write.
 """
 
+import importlib
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -38,6 +39,15 @@ class Service:
     while_disabled: bool = False  # it is executed even when DeviceCommunicationControl has disabled the device
     bibb: str = ""  # the building block that executing it earns
     initiated_for: str = ""  # if we initiate it: the executed service that makes us
+
+
+def _on_demand(module: str, function: str) -> Handler:
+    """A handler whose module is imported at the first request, so that a site that gets none does not pay for it."""
+
+    def handler(context: ServiceContext, request: Any) -> None:
+        getattr(importlib.import_module(f"{__package__}.{module}"), function)(context, request)
+
+    return handler
 
 
 SERVICES = [
@@ -88,6 +98,71 @@ SERVICES = [
         while_disabled=True,
         bibb="DM-RD-B",
     ),
+    Service(
+        "AcknowledgeAlarm",
+        CONFIRMED,
+        0,
+        0,
+        _on_demand("alarms.acknowledge", "acknowledge_alarm"),
+        changes=True,
+        bibb="AE-ACK-B",
+    ),
+    Service(
+        "GetAlarmSummary",
+        CONFIRMED,
+        3,
+        3,
+        _on_demand("alarms.summaries", "get_alarm_summary"),
+        changes=False,
+        bibb="AE-ASUM-B",
+    ),
+    Service(
+        "GetEventInformation",
+        CONFIRMED,
+        29,
+        39,
+        _on_demand("alarms.summaries", "get_event_information"),
+        changes=False,
+        bibb="AE-INFO-B",
+    ),
+    Service(
+        "AddListElement",
+        CONFIRMED,
+        8,
+        8,
+        _on_demand("lists", "add_list_element"),
+        changes=True,
+        refuse=_on_demand("lists", "refuse_list_change"),
+        bibb="DM-LM-B",
+    ),
+    Service(
+        "RemoveListElement",
+        CONFIRMED,
+        9,
+        9,
+        _on_demand("lists", "remove_list_element"),
+        changes=True,
+        refuse=_on_demand("lists", "refuse_list_change"),
+        bibb="DM-LM-B",
+    ),
+    Service(
+        "TimeSynchronization",
+        UNCONFIRMED,
+        6,
+        32,
+        _on_demand("time_sync", "time_synchronization"),
+        changes=True,
+        bibb="DM-TS-B",
+    ),
+    Service(
+        "UTCTimeSynchronization",
+        UNCONFIRMED,
+        9,
+        36,
+        _on_demand("time_sync", "utc_time_synchronization"),
+        changes=True,
+        bibb="DM-UTC-B",
+    ),
     Service("Who-Has", UNCONFIRMED, 7, 33, handlers.who_has, changes=False, needs_initiation=True, bibb="DM-DOB-B"),
     Service("Who-Is", UNCONFIRMED, 8, 34, handlers.who_is, changes=False, needs_initiation=True, bibb="DM-DDB-B"),
     # Those that we initiate.
@@ -97,13 +172,11 @@ SERVICES = [
     Service("I-Have", UNCONFIRMED, 1, 27, changes=False, initiated_for="Who-Has"),
     # Those that we only pass on.
     Service("ConfirmedEventNotification", CONFIRMED, 2, 2, changes=False),
-    Service("GetAlarmSummary", CONFIRMED, 3, 3, changes=False),
     Service("GetEnrollmentSummary", CONFIRMED, 4, 4, changes=False),
     Service("AtomicReadFile", CONFIRMED, 6, 6, changes=False),
     Service("ReadPropertyConditional", CONFIRMED, 13, 13, changes=False),
     Service("ConfirmedTextMessage", CONFIRMED, 19, 19, changes=False),
     Service("ReadRange", CONFIRMED, 26, 35, changes=False),
-    Service("GetEventInformation", CONFIRMED, 29, 39, changes=False),
     Service("SubscribeCOVPropertyMultiple", CONFIRMED, 30, 41, changes=False),
     Service("ConfirmedCOVNotificationMultiple", CONFIRMED, 31, 42, changes=False),
     Service("ConfirmedAuditNotification", CONFIRMED, 32, 44, changes=False),
