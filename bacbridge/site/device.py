@@ -1,5 +1,6 @@
 """[device] and [status], as they are written."""
 
+import zoneinfo
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
@@ -13,9 +14,31 @@ from bacbridge.config.fields import (
     endpoint,
 )
 from bacbridge.config.source import Source
+from bacbridge.config.spelling import misspelt
 
 LAST_INSTANCE = 4194302
 _BRIDGE_S_SHORT_MAC = 255
+
+
+def _timezone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(_why_no_zone(name)) from None
+    return name
+
+
+def _why_no_zone(name: str) -> str:
+    zones = sorted(zoneinfo.available_timezones())
+    if not zones:
+        return f'this computer has no time zone data in which to find "{name}". Install its tzdata package.'
+    by_city = {zone.rpartition("/")[2]: zone for zone in reversed(zones)}
+    spellings = by_city | {zone: zone for zone in zones}
+    typed = name.replace(" ", "_")
+    meant = misspelt(typed.rpartition("/")[2], by_city) or misspelt(typed, zones)
+    if meant:
+        return f'there is no time zone "{name}". Did you mean "{spellings[meant]}"?'
+    return f'there is no time zone "{name}". Give an IANA name, such as "Europe/Berlin" or "America/New_York".'
 
 
 class DeviceTable(Table):
@@ -36,6 +59,9 @@ class DeviceTable(Table):
         None, ge=1, le=65534, description="The network number of the PLCs that are BACnet devices of their own"
     )
     virtual_mac_octets: Literal[1, 3] = Field(3, description="The length of a virtual device's MAC. BAC0 needs 1")
+    timezone: Annotated[Name, AfterValidator(_timezone)] | None = Field(
+        None, description='An IANA name, such as "Europe/Berlin"; the computer\'s zone if left out'
+    )
 
     def virtual_mac(self, instance: int) -> bytes:
         """An address on the virtual network. It follows from the instance alone, so no other device can change it."""

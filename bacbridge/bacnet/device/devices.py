@@ -9,6 +9,7 @@ from bacbridge.bacnet.objects.base import Context
 from bacbridge.bacnet.objects.points.point import identifier_of
 from bacbridge.bacnet.services.context import ApplicationLayer
 from bacbridge.bacnet.services.registry import service_bits
+from bacbridge.clock import Clock
 from bacbridge.points.point import Point
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
@@ -24,7 +25,8 @@ class Devices:
         self, site: Site, table: PointTable, reinitialize: Callable[[], None], reconfigured: Callable[[], None]
     ) -> None:
         self._table = table
-        self._objects = Context(table, service_bits, reconfigured=reconfigured)
+        self.clock = Clock(site.device.timezone, table.state.store)
+        self._objects = Context(table, service_bits, reconfigured=reconfigured, clock=self.clock)
         self._layer = ApplicationLayer()
         self.open_links = self._objects.open_links
         self.own = LocalDevice(site, None, self._objects, self._layer, restart=reinitialize)
@@ -59,6 +61,7 @@ class Devices:
     def load(self, site: Site) -> None:
         """Follow a point table that has just been reloaded. A device that has stayed keeps its state and ports."""
         self._layer.reads.forget()
+        self.clock.set_zone(site.device.timezone)
         self.own.load(site, None)
         self._load_virtual(site)
         self._load_silences(site)

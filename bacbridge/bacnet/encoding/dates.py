@@ -1,10 +1,12 @@
 """BACnet's Date and Time. Each is four octets, and any of its fields may be unspecified, which is None here."""
 
+from datetime import datetime
 from typing import NamedTuple, Self
 
 _UNSPECIFIED = 0xFF
 _FIRST_YEAR = 1900
 _LAST_YEAR = _FIRST_YEAR + _UNSPECIFIED - 1
+_HUNDREDTH = 10_000  # microseconds
 
 
 class Date(NamedTuple):
@@ -55,6 +57,31 @@ class Time(NamedTuple):
     @classmethod
     def from_octets(cls, octets: bytes) -> Self:
         return cls(*_unpack(octets))
+
+
+def date_of(moment: datetime) -> Date:
+    """Its date, with the weekday. A year that BACnet cannot hold is left unspecified."""
+    year = moment.year if _FIRST_YEAR <= moment.year <= _LAST_YEAR else None
+    return Date(year, moment.month, moment.day, moment.isoweekday())
+
+
+def time_of(moment: datetime) -> Time:
+    return Time(moment.hour, moment.minute, moment.second, moment.microsecond // _HUNDREDTH)
+
+
+def datetime_of(date: Date, time: Time) -> datetime | None:
+    """The naive moment that they name. None if a field is unspecified or out of range, or there is no such day.
+
+    The weekday need not be the date's.
+    """
+    fields = [field for field in (*date, *time) if field is not None]
+    if len(fields) < len(date) + len(time) or not date.is_in_range:
+        return None
+    year, month, day, _, hour, minute, second, hundredths = fields
+    try:
+        return datetime(year, month, day, hour, minute, second, hundredths * _HUNDREDTH)
+    except ValueError:
+        return None
 
 
 def _within(field: int | None, least: int, most: int) -> bool:

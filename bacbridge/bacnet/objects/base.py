@@ -17,6 +17,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from bacbridge.bacnet.objects.properties import Tables
 from bacbridge.bacnet.objects.settings import LinkSettings
+from bacbridge.clock import Clock
 from bacbridge.datalink.interface import Datalink
 from bacbridge.points.table import PointTable
 from bacbridge.site.plcs.spec import PlcSpec
@@ -40,6 +41,7 @@ class Context:
     service_bits: Callable[[bool], Sequence[int]]
     open_links: dict[str, Callable[[], OpenLink]] = field(default_factory=dict)  # by their names
     reconfigured: Callable[[], None] = lambda: None  # called when a client has written a link's setting
+    clock: Clock = field(default_factory=Clock)  # for dates and stamps, and never for a delay
 
 
 @dataclass(frozen=True)
