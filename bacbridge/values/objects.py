@@ -35,6 +35,9 @@ _KEYS = {
     Family.TEXT: ("type", "length"),
 }
 _WRITING_KEYS = ("write_address", "refresh", "relinquish_default", "on_release", "override")
+_REPORTING_KEYS = ("time_delay", "alarm_text", "event_enable", "notification_class")
+_LIMIT_KEYS = ("high_limit", "low_limit", "deadband")
+ALARM_KEYS = frozenset((*_REPORTING_KEYS, *_LIMIT_KEYS, "alarm_value", "feedback_address"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,18 @@ class ObjectType:
     def keys(self) -> frozenset[str]:
         """The keys of [[map]] that apply."""
         pulse = ("pulse",) if self.family is Family.BINARY else ()
-        return frozenset((*_COMMON_KEYS, *_KEYS[self.family], *((*_WRITING_KEYS, *pulse) if self.writable else ())))
+        writing = (*_WRITING_KEYS, *pulse) if self.writable else ()
+        return frozenset((*_COMMON_KEYS, *_KEYS[self.family], *writing, *self._alarm_keys))
+
+    @property
+    def _alarm_keys(self) -> tuple[str, ...]:
+        if self.family is Family.TEXT:
+            return _REPORTING_KEYS
+        if self.family in (Family.ANALOG, Family.COUNT):
+            return (*_REPORTING_KEYS, *_LIMIT_KEYS)
+        if self.access == _OUTPUT:
+            return (*_REPORTING_KEYS, "feedback_address")
+        return (*_REPORTING_KEYS, "alarm_value")
 
 
 _INPUT = ("read-only",)

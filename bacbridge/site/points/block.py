@@ -14,7 +14,7 @@ from bacbridge.site.points.settings import Settings, settings_of
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.codec import check
 from bacbridge.values.conversion import Conversion
-from bacbridge.values.objects import Family
+from bacbridge.values.objects import ALARM_KEYS, Family
 
 _CONVERSION = frozenset(Conversion.__dataclass_fields__)
 
@@ -30,7 +30,12 @@ def points_of(entry: Entry, plc: PlcSpec) -> list[Mapped]:
     """Reports the entry's first mistake, and gives the points before it."""
     mapped: list[Mapped] = []
     try:
-        mapped.extend(Mapped(entry, point) for point in _points(entry, plc))
+        points = _points(entry, plc)
+        if entry.table.model_fields_set & ALARM_KEYS:
+            from bacbridge.site.points.alarms.read import with_alarms  # many sites do without
+
+            points = with_alarms(entry, points, lambda other: _points(other, plc))
+        mapped.extend(Mapped(entry, point) for point in points)
         if mapped and mapped[0].point.access != "read-only":
             _check_writable(entry, mapped[0].point)
         if mapped and entry.table.override is not None and entry.table.object_type.writable:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from bacbridge.memory.location import Location
+from bacbridge.site.alarms.spec import AlarmSpec
 from bacbridge.values.conversion import Conversion
 from bacbridge.values.objects import Family
 
@@ -40,6 +41,7 @@ class PointSpec(Conversion):
     cov_increment: float = 0.0
     active_text: str | None = None
     inactive_text: str | None = None
+    alarm: AlarmSpec | None = None  # None without intrinsic reporting
 
     @property
     def object(self) -> str:

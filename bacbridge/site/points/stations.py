@@ -17,7 +17,7 @@ def on_station(listed: Sequence[Mapped], plc: PlcSpec) -> list[PointSpec]:
     shares_device = plc.device_instance is None
     shift = plc.instance_offset + plc.station * plc.instance_step if shares_device else 0
     home = plc.home
-    return [
+    points = [
         replace(
             point,
             instance=point.instance + shift,
@@ -29,6 +29,21 @@ def on_station(listed: Sequence[Mapped], plc: PlcSpec) -> list[PointSpec]:
         )
         for _, point in listed
     ]
+    return [_with_own_feedback(point) for point in points]
+
+
+def _with_own_feedback(point: PointSpec) -> PointSpec:
+    if point.alarm is None or point.alarm.feedback is None:
+        return point
+    feedback = replace(
+        point.alarm.feedback,
+        instance=point.instance,
+        name=point.name,
+        plc=point.plc,
+        device=point.device,
+        home=point.home,
+    )
+    return replace(point, alarm=replace(point.alarm, feedback=feedback))
 
 
 def numbering_mistakes(plc: PlcSpec, points: Sequence[PointSpec]) -> Iterator[tuple[str, str]]:

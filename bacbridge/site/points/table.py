@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 
 from bacbridge.config.fields import Folded, MaxAge, Name, Period, Real, Table, Text, WordOrder
 from bacbridge.config.orders import AnyWordOrder
+from bacbridge.site.alarms import keys as alarm_keys
 from bacbridge.site.points.spec import Access, OnRelease, Override
 from bacbridge.values import keys
 from bacbridge.values.objects import OBJECT_TYPES, ObjectType
@@ -71,6 +72,17 @@ class MapTable(Table):
     write_address: Name | None = Field(None, description="Where writes go, if not to address")
     pulse: keys.Pulse | None = Field(None, description="Seconds after which the bridge clears what was written active")
     refresh: keys.Refresh | None = Field(None, description="Seconds between repeats of the last write")
+    high_limit: alarm_keys.Limit | None = Field(None, description="A higher value is an alarm")
+    low_limit: alarm_keys.Limit | None = Field(None, description="A lower value is an alarm")
+    deadband: alarm_keys.Deadband | None = Field(None, description="How far within its limit an alarm clears")
+    alarm_value: alarm_keys.AlarmValues | None = Field(
+        None, description='The alarm: "active", "inactive", a state\'s text, or a list of states'
+    )
+    feedback_address: Name | None = Field(None, description="Of a BO or MSO: an alarm if it differs from the command")
+    time_delay: alarm_keys.Delay | None = Field(None, description="Seconds for which an alarm, or its end, must last")
+    alarm_text: Name | None = Field(None, description="The message; the name, state and value if left out")
+    event_enable: alarm_keys.TransitionNames | None = Field(None, description="What is notified; all if left out")
+    notification_class: alarm_keys.Instance | None = Field(None, description="Who is told; 1 if left out")
 
     @property
     def object_type(self) -> ObjectType:
