@@ -56,7 +56,7 @@ async def test_epics_describes_every_object(site):
     assert len(re.findall(r"object-identifier: \(", done.out)) == 6
     assert (lines.count("present-value: ? W"), lines.count("present-value: ?")) == (4, 1)
     assert {
-        *("DS-COV-B", "SubscribeCOV Execute", "I-Am Initiate", "max-master: 127 W", "units: degrees-celsius"),
+        *("DS-COV-B", "SubscribeCOV Execute", "I-Am Initiate Execute", "max-master: 127 W", "units: degrees-celsius"),
         *(
             "description: '水温; \"tank\" -- °C' W",
             "cov-increment: 0.1 W",

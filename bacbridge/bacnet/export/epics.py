@@ -34,7 +34,7 @@ def to_epics(site: Site, plc: PlcSpec | None = None, ansi: bool = False) -> str:
     types = device.database.types
     lines = [
         *_heading(device),
-        *_section("BIBBs Supported", [each.bibb for each in services.executed(device.initiates) if each.bibb]),
+        *_section("BIBBs Supported", services.building_blocks(device.initiates)),
         *_section("BACnet Standard Application Services Supported", _services(device)),
         *_section("Standard Object Types Supported", [types[number].title for number in sorted(types)]),
         *_section("Data Link Layer Option", ["Other"] if plc else _link_options(site)),
@@ -72,9 +72,18 @@ def _indented(lines: Iterable[str]) -> list[str]:
 
 
 def _services(device: Offline) -> list[str]:
-    executed = [f"{each.name} Execute" for each in services.executed(device.initiates)]
-    initiated = [f"{each.name} Initiate" for each in services.initiated(device.initiates)]
-    return executed + initiated
+    """A line for each service, such as "Who-Is Initiate Execute"."""
+    executed = services.executed(device.initiates)
+    initiated = services.initiated(device.initiates)
+    lines = []
+    for each in dict.fromkeys(executed + initiated):
+        words = [each.name]
+        if each in initiated:
+            words.append("Initiate")
+        if each in executed:
+            words.append("Execute")
+        lines.append(" ".join(words))
+    return lines
 
 
 def _link_options(site: Site) -> list[str]:

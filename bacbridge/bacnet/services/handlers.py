@@ -56,6 +56,11 @@ def who_is(context: ServiceContext, request: UnconfirmedRequest) -> None:
     _tell(request, discovery.who_is(context.database, request.parameters))
 
 
+def i_am(context: ServiceContext, request: UnconfirmedRequest) -> None:
+    if context.layer.addresses is not None:  # a site that looks for no device keeps none
+        context.layer.addresses.hear_i_am(request.message.peer, request.parameters)
+
+
 def who_has(context: ServiceContext, request: UnconfirmedRequest) -> None:
     if not context.presence.muted:
         _tell(request, discovery.who_has(context.database, request.parameters))

@@ -37,8 +37,9 @@ class Service:
     refuse: Handler | None = None  # answers one who is not among them, if service-request-denied will not do
     needs_initiation: bool = False  # it is executed only through a port that can initiate, which a slave's cannot
     while_disabled: bool = False  # it is executed even when DeviceCommunicationControl has disabled the device
-    bibb: str = ""  # the building block that executing it earns
-    initiated_for: str = ""  # if we initiate it: the executed service that makes us
+    while_offline: bool = False  # it is unconfirmed, and is executed even by a device that is silent for its PLC
+    bibb: str = ""  # the building block for which we execute it
+    initiated_for: str = ""  # the building block for which we initiate it, if we do
 
 
 def _on_demand(module: str, function: str) -> Handler:
@@ -164,14 +165,37 @@ SERVICES = [
         bibb="DM-UTC-B",
     ),
     Service("Who-Has", UNCONFIRMED, 7, 33, handlers.who_has, changes=False, needs_initiation=True, bibb="DM-DOB-B"),
-    Service("Who-Is", UNCONFIRMED, 8, 34, handlers.who_is, changes=False, needs_initiation=True, bibb="DM-DDB-B"),
-    # Those that we initiate.
-    Service("ConfirmedCOVNotification", CONFIRMED, 1, 1, changes=False, initiated_for="SubscribeCOV"),
-    Service("UnconfirmedCOVNotification", UNCONFIRMED, 2, 28, changes=False, initiated_for="SubscribeCOV"),
-    Service("I-Am", UNCONFIRMED, 0, 26, changes=False, initiated_for="Who-Is"),
-    Service("I-Have", UNCONFIRMED, 1, 27, changes=False, initiated_for="Who-Has"),
+    # Those that we both execute and initiate.
+    Service(
+        "Who-Is",
+        UNCONFIRMED,
+        8,
+        34,
+        handlers.who_is,
+        changes=False,
+        needs_initiation=True,
+        bibb="DM-DDB-B",
+        initiated_for="DM-DDB-A",
+    ),
+    Service(
+        "I-Am",
+        UNCONFIRMED,
+        0,
+        26,
+        handlers.i_am,
+        changes=False,
+        needs_initiation=True,
+        while_offline=True,
+        bibb="DM-DDB-A",
+        initiated_for="DM-DDB-B",
+    ),
+    # Those that we only initiate.
+    Service("ConfirmedCOVNotification", CONFIRMED, 1, 1, changes=False, initiated_for="DS-COV-B"),
+    Service("UnconfirmedCOVNotification", UNCONFIRMED, 2, 28, changes=False, initiated_for="DS-COV-B"),
+    Service("ConfirmedEventNotification", CONFIRMED, 2, 2, changes=False, initiated_for="AE-N-I-B"),
+    Service("UnconfirmedEventNotification", UNCONFIRMED, 3, 29, changes=False, initiated_for="AE-N-I-B"),
+    Service("I-Have", UNCONFIRMED, 1, 27, changes=False, initiated_for="DM-DOB-B"),
     # Those that we only pass on.
-    Service("ConfirmedEventNotification", CONFIRMED, 2, 2, changes=False),
     Service("GetEnrollmentSummary", CONFIRMED, 4, 4, changes=False),
     Service("AtomicReadFile", CONFIRMED, 6, 6, changes=False),
     Service("ReadPropertyConditional", CONFIRMED, 13, 13, changes=False),
@@ -181,12 +205,14 @@ SERVICES = [
     Service("ConfirmedCOVNotificationMultiple", CONFIRMED, 31, 42, changes=False),
     Service("ConfirmedAuditNotification", CONFIRMED, 32, 44, changes=False),
     Service("AuditLogQuery", CONFIRMED, 33, 45, changes=False),
-    Service("UnconfirmedEventNotification", UNCONFIRMED, 3, 29, changes=False),
     Service("UnconfirmedTextMessage", UNCONFIRMED, 5, 31, changes=False),
     Service("UnconfirmedCOVNotificationMultiple", UNCONFIRMED, 11, 43, changes=False),
     Service("UnconfirmedAuditNotification", UNCONFIRMED, 12, 46, changes=False),
     Service("Who-Am-I", UNCONFIRMED, 13, 47, changes=False),
 ]
+
+# A building block with no service of its own: a client can write the lists of those to whom events are sent.
+RECIPIENT_LISTS = "AE-CRL-B"
 
 
 def executed(can_initiate: bool) -> list[Service]:
@@ -202,7 +228,16 @@ def service_bits(can_initiate: bool) -> list[int]:
 
 def initiated(can_initiate: bool) -> list[Service]:
     """The services that a device initiates through a port of this kind."""
-    return [each for cause in executed(can_initiate) for each in SERVICES if each.initiated_for == cause.name]
+    return [each for each in SERVICES if each.initiated_for and can_initiate]
+
+
+def building_blocks(can_initiate: bool) -> list[str]:
+    """The BIBBs that a device has through a port of this kind, each once."""
+    blocks = [each.bibb for each in executed(can_initiate) if each.bibb]
+    blocks += [each.initiated_for for each in initiated(can_initiate)]
+    if can_initiate:
+        blocks.append(RECIPIENT_LISTS)
+    return list(dict.fromkeys(blocks))
 
 
 def open_to_all(confirmed: bool) -> frozenset[int]:

@@ -26,16 +26,20 @@ def rows(heading, page="pics.md"):
 
 
 def claims(device, service):
-    return bool(device.read(device.database.device, "protocol-services-supported")[service.bit])
+    bits = device.read(device.database.device, "protocol-services-supported")
+    return service.bit < len(bits) and bool(bits[service.bit])
 
 
 def test_the_building_blocks_and_services_are_those_that_the_device_claims():
     expected = []
     for service in registry.SERVICES:
-        if service.handler:
-            assert claims(MASTER, service)
-            sent = [each.name for each in registry.SERVICES if each.initiated_for == service.name]
-            expected.append([service.bibb, service.name, ", ".join(sent), "Yes" if claims(SLAVE, service) else "No"])
+        assert claims(MASTER, service) == bool(service.handler)
+        assert claims(SLAVE, service) == (service.bibb in registry.building_blocks(can_initiate=False))
+    for block in registry.building_blocks(can_initiate=True):
+        executed = [each.name for each in registry.SERVICES if each.bibb == block]
+        sent = [each.name for each in registry.SERVICES if each.initiated_for == block]
+        on_a_slave = "Yes" if block in registry.building_blocks(can_initiate=False) else "No"
+        expected.append([block, ", ".join(executed), ", ".join(sent), on_a_slave])
     assert sorted(rows("Building blocks and services")) == sorted(expected)
 
 

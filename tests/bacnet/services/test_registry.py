@@ -37,12 +37,12 @@ def test_what_anyone_may_send():
     assert registry.open_to_all(UNCONFIRMED) == {0, 1, 2, 3, 5, 7, 8, 11, 12, 13}
 
 
-@pytest.mark.parametrize(("mac", "reply"), [(3, "2000"), (247, "6009")])
+@pytest.mark.parametrize(("mac", "reply"), [(3, "2016"), (247, "6009")])
 @on_fake_clock
 async def test_one_row_has_a_service_executed_where_it_can_be(tmp_path, monkeypatch, mac, reply):
-    assert Device(tmp_path, mac=mac).ask("00") == "6009"
-    add(monkeypatch, Service("AcknowledgeAlarm", CONFIRMED, 0, 0, acknowledge, changes=True, needs_initiation=True))
-    assert Device(tmp_path, mac=mac).ask("00") == reply
+    assert Device(tmp_path, mac=mac).ask("16") == "6009"
+    add(monkeypatch, Service("VT-Close", CONFIRMED, 22, 22, acknowledge, changes=True, needs_initiation=True))
+    assert Device(tmp_path, mac=mac).ask("16") == reply
 
 
 @on_fake_clock
