@@ -31,14 +31,13 @@ def _timezone(name: str) -> str:
 def _why_no_zone(name: str) -> str:
     zones = sorted(zoneinfo.available_timezones())
     if not zones:
-        return f'this computer has no time zone data in which to find "{name}". Install its tzdata package.'
-    by_city = {zone.rpartition("/")[2]: zone for zone in reversed(zones)}
-    spellings = by_city | {zone: zone for zone in zones}
-    typed = name.replace(" ", "_")
-    meant = misspelt(typed.rpartition("/")[2], by_city) or misspelt(typed, zones)
-    if meant:
-        return f'there is no time zone "{name}". Did you mean "{spellings[meant]}"?'
-    return f'there is no time zone "{name}". Give an IANA name, such as "Europe/Berlin" or "America/New_York".'
+        return "cannot be looked up, because this computer has no time zone data. Install its package tzdata"
+    # "Etc/GMT+1" is an hour behind UTC, so it is not what "GMT+1" means.
+    by_city = {zone.rpartition("/")[2]: zone for zone in reversed(zones) if "GMT" not in zone}
+    typed_city = name.replace(" ", "_").rpartition("/")[2]
+    if city := misspelt(typed_city, by_city):
+        return f'is no time zone. You may mean "{by_city[city]}"'
+    return 'is no time zone. Give an IANA name, such as "Europe/Berlin" or "America/New_York"'
 
 
 class DeviceTable(Table):

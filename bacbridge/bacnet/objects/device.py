@@ -1,6 +1,7 @@
 """The Device object."""
 
 from collections.abc import Iterable
+from datetime import timedelta
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from bacpypes3.basetypes import DeviceStatus, Segmentation
 
 from bacbridge import __version__
 from bacbridge.bacnet.encoding import apdu, tags
+from bacbridge.bacnet.encoding.dates import date_of, time_of
 from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.bacnet.encoding.numbers import number
 from bacbridge.bacnet.objects.base import Host, Object
@@ -63,6 +65,7 @@ class Device(Object):
         self.tables = {initiates: _table(_claims(host, initiates)) for initiates in (False, True)}
         self.link_settings = host.link_settings
         self.subscriptions = host.subscriptions
+        self.clock = host.context.clock
         self.i_am = self._i_am()
         self._state = host.context.table.state
         self._virtual_instance = host.virtual_instance
@@ -84,6 +87,14 @@ class Device(Object):
         text = decode_short_text(write.value)
         with logged(write, f"{self.name} {key.title()} = {text!r}"):
             await self._state.keep_setting(key, text, self._site_texts[key], self._virtual_instance)
+
+    def utc_offset(self) -> bytes:
+        """In minutes, positive to the west, and without summer time."""
+        east = self.clock.standard_offset(self.clock.now())
+        return tags.signed(-round(east / timedelta(minutes=1)))
+
+    def daylight_savings_status(self) -> bytes:
+        return tags.boolean(self.clock.is_summer_time(self.clock.now()))
 
     def _i_am(self) -> bytes:
         properties = self.tables[True]  # only a port that can initiate sends one
@@ -137,6 +148,10 @@ def _table(claims: _Claims) -> Table:
         array("object-list", lambda device: device.object_list),
         constant("max-apdu-length-accepted", tags.unsigned(claims.longest_apdu)),
         constant("segmentation-supported", tags.enumerated(number(Segmentation, segmentation))),
+        Property("local-date", lambda device: tags.date(date_of(device.clock.now())), required=False, live=True),
+        Property("local-time", lambda device: tags.time(time_of(device.clock.now())), required=False, live=True),
+        Property("utc-offset", Device.utc_offset, required=False, live=True),
+        Property("daylight-savings-status", Device.daylight_savings_status, required=False, live=True),
         constant("apdu-timeout", _milliseconds(apdu.APDU_TIMEOUT)),
         constant("number-of-apdu-retries", tags.unsigned(apdu.RETRIES)),
         constant("device-address-binding", b""),

@@ -1,13 +1,57 @@
-"""TimeSynchronization and UTCTimeSynchronization."""
+"""TimeSynchronization and UTCTimeSynchronization. Whichever device gets one, it sets the clock that all share."""
 
+import logging
+from collections.abc import Callable
+from datetime import datetime
+
+from bacbridge.bacnet.encoding import tags
+from bacbridge.bacnet.encoding.dates import Date, Time, datetime_of
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.services.context import ServiceContext
 from bacbridge.bacnet.transport.request import UnconfirmedRequest
+from bacbridge.clock import LEAST_STEP, Clock
+
+log = logging.getLogger(__name__)
+
+_NO_MOMENT = "its date or time has a wildcard, or does not exist"
 
 
 def time_synchronization(context: ServiceContext, request: UnconfirmedRequest) -> None:
-    raise Reject("unrecognized-service")
+    _synchronise(context, request, "TimeSynchronization", Clock.set_local)
 
 
 def utc_time_synchronization(context: ServiceContext, request: UnconfirmedRequest) -> None:
-    raise Reject("unrecognized-service")
+    _synchronise(context, request, "UTCTimeSynchronization", Clock.set_utc)
+
+
+def decode(parameters: bytes) -> datetime | None:
+    """The naive moment that either request carries, or None if it names none. Raises Reject."""
+    reader = tags.TagReader(parameters)
+    date = Date.from_octets(_four_octets(reader, tags.DATE))
+    time = Time.from_octets(_four_octets(reader, tags.TIME))
+    reader.end()
+    return datetime_of(date, time)
+
+
+def _four_octets(reader: tags.TagReader, datatype: int) -> bytes:
+    tag = reader.tag()
+    if tag.kind != tags.APPLICATION or tag.number != datatype or len(tag.content) != 4:
+        raise Reject("invalid-tag")
+    return tag.content
+
+
+def _synchronise(
+    context: ServiceContext, request: UnconfirmedRequest, service: str, set_clock: Callable[[Clock, datetime], float]
+) -> None:
+    """A front end may send the same time to each of 200 devices, and again every minute. Only news is logged."""
+    peer = request.message.peer
+    moment = decode(request.parameters)
+    if moment is None:
+        context.layer.transactions.refusals.note(peer, service, _NO_MOMENT)
+        return
+    clock = context.database.device.clock
+    is_first = not clock.is_synchronised
+    step = set_clock(clock, moment)
+    if is_first or abs(step) >= LEAST_STEP:
+        shown = clock.now().isoformat(" ", "seconds")
+        log.info("%s by %s sets the clock to %s, a step of %+.1f s", service, peer, shown, step)
