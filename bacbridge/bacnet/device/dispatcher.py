@@ -2,7 +2,6 @@
 
 import logging
 
-from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.encoding.failures import Abort, Error, Reject
 from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.services import registry
@@ -109,10 +108,8 @@ class Dispatcher:
 
     def _take_unconfirmed(self, port: Port, message: Message, request: pdu.Unconfirmed) -> None:
         context = self._context
-        if request.service == apdu.I_AM and context.layer.addresses is not None:
-            context.layer.addresses.hear_i_am(message.peer, request.parameters)
         service = self._unconfirmed.get(request.service)
-        if service is None or not context.presence.online:
+        if service is None or not (context.presence.online or service.while_offline):
             return
         if service.needs_initiation and not port.initiates:
             return

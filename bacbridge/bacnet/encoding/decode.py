@@ -4,7 +4,7 @@ Each function takes the encoded value. If that is of another datatype, it raises
 """
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from bacbridge.bacnet.encoding import tags
@@ -61,6 +61,22 @@ def text(value: bytes) -> str:
     return decoded
 
 
+def octets(value: bytes) -> bytes:
+    return _content(value, tags.OCTETS, 0, 0xFFFF)
+
+
+def flags(value: bytes, size: int) -> tuple[bool, ...]:
+    """A bit string of `size` bits, up to 8. A client may send more, if they fit the octet and none of them is set."""
+    content = _content(value, tags.BITS, 1, 0xFFFF)
+    sent = 8 * (len(content) - 1) - content[0]
+    if len(content) != 2 or sent < size:
+        raise Error("property", "value-out-of-range", f"the bit string must have {size} bits")
+    values = tuple(bool(content[1] & 0x80 >> place) for place in range(sent))
+    if any(values[size:]):
+        raise Error("property", "value-out-of-range", f"the bit string must have {size} bits")
+    return values[:size]
+
+
 def date(value: bytes) -> Date:
     decoded = Date.from_octets(_content(value, tags.DATE, 4, 4))
     if not decoded.is_in_range:
@@ -77,13 +93,14 @@ def time(value: bytes) -> Time:
 
 def list_of(element: Callable[[bytes], _T], value: bytes) -> list[_T]:
     """A list or a whole array of primitive values. `element` is one of the functions above."""
+    return [element(each) for each in primitives(value)]
+
+
+def primitives(value: bytes) -> Iterator[bytes]:
+    """Each element of a list of primitive values, still encoded."""
     reader = tags.TagReader(value)
-    elements = []
     while reader.more:
-        start = reader.at
-        reader.tag()
-        elements.append(element(value[start : reader.at]))
-    return elements
+        yield reader.primitive()
 
 
 def constructed(datatype: str, value: bytes) -> Any:

@@ -1,5 +1,7 @@
 """The three ways in which a confirmed request fails. Each takes the standard's names, and holds its numbers."""
 
+from typing import Self
+
 from bacpypes3.apdu import AbortReason, RejectReason
 from bacpypes3.basetypes import ErrorClass, ErrorCode
 
@@ -13,6 +15,11 @@ class Error(Exception):
         super().__init__(f"{error_class}, {code}: {why}" if why else f"{error_class}, {code}")
         self.error_class = number(ErrorClass, error_class)
         self.code = number(ErrorCode, code)
+        self.element = 0  # for the list services: the one at fault, counted from 1
+
+    def of_element(self, element: int) -> Self:
+        self.element = element
+        return self
 
 
 class Reject(Exception):

@@ -11,7 +11,7 @@ bacpypes3 can do all this, but takes microseconds over each tag while a whole tr
 """
 
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from bacbridge.bacnet.encoding.dates import Date, Time
@@ -83,6 +83,11 @@ def bits(size: int, ones: Collection[int]) -> bytes:
     return _tagged(BITS, bytes((unused,)) + content)
 
 
+def flags(values: Sequence[bool]) -> bytes:
+    """A bit string with a bit for each of these."""
+    return bits(len(values), [place for place, value in enumerate(values) if value])
+
+
 def date(value: Date) -> bytes:
     return _tagged(DATE, value.to_octets())
 
@@ -110,6 +115,11 @@ def context_real(number: int, value: float | None) -> bytes:
 
 def context_octets(number: int, content: bytes) -> bytes:
     return _tagged(number, content, _IS_CONTEXT)
+
+
+def as_context(number: int, value: bytes) -> bytes:
+    """An encoded primitive value, with a context tag in place of its application tag."""
+    return context_octets(number, TagReader(value).tag().content)
 
 
 def opening(number: int) -> bytes:
@@ -259,6 +269,12 @@ class TagReader:
         tag = Tag(self._kind, self._number, self._content)
         self._advance()
         return tag
+
+    def primitive(self) -> bytes:
+        """Take the next tag, still encoded."""
+        start = self.at
+        self.tag()
+        return self._data[start : self.at]
 
     def _advance(self) -> None:
         data = self._data

@@ -11,6 +11,7 @@ from bacbridge.bacnet.encoding import decode, tags
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.encoding.identifiers import type_of
 from bacbridge.bacnet.encoding.numbers import number
+from bacbridge.bacnet.objects.lists import ListOf
 from bacbridge.points.writes import ValueWrite
 
 LONGEST_TEXT = 400  # octets of UTF-8, as in the site file
@@ -42,6 +43,7 @@ class Property:
     needs_initiation: bool = False  # it is shown only through a port that can initiate, which a slave's cannot
     elements: Elements | None = None  # if it is an array
     write: Callable[[Any, Write], Awaitable[None]] | None = None  # raises Error to refuse
+    list_of: ListOf | None = None  # with `write`, if it is a list that takes AddListElement and RemoveListElement
     # In place of `write`, for a point's value: what the PLC is to be given, if anything. Several can share a request.
     for_plc: Callable[[Any, Write], ValueWrite | None] | None = None
     only_out_of_service: bool = False  # it can be written only while the object is out of service

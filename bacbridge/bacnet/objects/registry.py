@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from bacbridge.bacnet.objects.base import Object
 from bacbridge.bacnet.objects.device import DEVICE, Device
 from bacbridge.bacnet.objects.network_port import NETWORK_PORT, NetworkPort
+from bacbridge.bacnet.objects.notification_class import NOTIFICATION_CLASS, NotificationClass
 from bacbridge.bacnet.objects.points.point import PointObject
 from bacbridge.values.objects import OBJECT_TYPES as POINT_TYPES
 
@@ -31,6 +32,7 @@ class SupportedType:
 TYPES = [
     SupportedType("device", DEVICE, "Device", "DEV", Device),
     SupportedType("network-port", NETWORK_PORT, "Network Port", "PORT", NetworkPort, since_revision=17),
+    SupportedType("notification-class", NOTIFICATION_CLASS, "Notification Class", "NC", NotificationClass),
     *(SupportedType(row.name, row.number, row.title, row.abbreviation, PointObject) for row in POINT_TYPES.values()),
 ]
 

@@ -1,14 +1,18 @@
-"""The parameters of WriteProperty and WritePropertyMultiple, and of their errors."""
+"""The parameters of WriteProperty, WritePropertyMultiple and the two list services, and of their errors."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from bacpypes3.basetypes import ObjectType, PropertyIdentifier
 
 from bacbridge.bacnet.encoding import apdu, tags
 from bacbridge.bacnet.encoding.failures import Error, Reject
 from bacbridge.bacnet.encoding.identifiers import INSTANCE_BITS, WILDCARD
+from bacbridge.bacnet.objects.lists import ListOf, with_elements, without_elements
 from bacbridge.bacnet.transport.request import ConfirmedRequest
 from bacbridge.points.priority_array import LOWEST_PRIORITY
+
+_EDITS = {apdu.ADD_LIST_ELEMENT: with_elements, apdu.REMOVE_LIST_ELEMENT: without_elements}
 
 
 class Change(NamedTuple):
@@ -19,6 +23,7 @@ class Change(NamedTuple):
     element: int | None  # of an array
     value: bytes  # encoded
     priority: int
+    edit: Callable[[ListOf, Any, bytes, bytes], bytes] | None = None  # if `value` is elements to add or remove
 
     def __str__(self) -> str:
         object_type = ObjectType(self.object >> INSTANCE_BITS)
@@ -39,6 +44,13 @@ def decode_changes(request: ConfirmedRequest) -> list[Change]:
         change = _decode_change(reader, reader.identifier(0), first_tag=1)
         reader.end()
         return [change]
+    if edit := _EDITS.get(request.service):
+        identifier = reader.identifier(0)
+        wanted = reader.unsigned(1)
+        element = reader.optional_unsigned(2)
+        elements = reader.enclosed(3)
+        reader.end()
+        return [Change(identifier, wanted, element, elements, LOWEST_PRIORITY, edit)]
     changes = _decode_object(reader)
     while reader.more:
         changes += _decode_object(reader)
@@ -46,10 +58,12 @@ def decode_changes(request: ConfirmedRequest) -> list[Change]:
 
 
 def encode_failure(request: ConfirmedRequest, failed: Failed) -> bytes:
-    """The Error APDU. That of WritePropertyMultiple also names the change."""
+    """The Error APDU. That of WritePropertyMultiple also names the change, and a list service's the element."""
     change, error = failed
     if request.service == apdu.WRITE_PROPERTY:
         return request.refusal(error)
+    if change.edit:
+        return request.error(tags.enclosed(0, apdu.error_type(error)) + tags.context(1, error.element))
     reference = tags.context_identifier(0, change.object)
     reference += tags.context(1, change.property)
     reference += tags.context(2, change.element)

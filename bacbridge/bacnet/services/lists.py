@@ -1,17 +1,7 @@
-"""AddListElement and RemoveListElement."""
+"""AddListElement and RemoveListElement, which are writes: see `changes.py` and `writes.py`."""
 
-from bacbridge.bacnet.encoding.failures import Reject
-from bacbridge.bacnet.services.context import ServiceContext
-from bacbridge.bacnet.transport.request import ConfirmedRequest
+from bacbridge.bacnet.services import handlers
 
-
-def add_list_element(context: ServiceContext, request: ConfirmedRequest) -> None:
-    raise Reject("unrecognized-service")
-
-
-def remove_list_element(context: ServiceContext, request: ConfirmedRequest) -> None:
-    raise Reject("unrecognized-service")
-
-
-def refuse_list_change(context: ServiceContext, request: ConfirmedRequest) -> None:
-    raise Reject("unrecognized-service")
+add_list_element = handlers.write
+remove_list_element = handlers.write
+refuse_list_change = handlers.refuse_write

@@ -29,7 +29,7 @@ _TOO_LATE = (
 
 
 class WriteRequests:
-    """Runs each WriteProperty or WritePropertyMultiple as a task. Retries never get here: see transport/machine.py."""
+    """Runs each write, or change to a list, as a task. Retries never get here: see transport/machine.py."""
 
     def __init__(self, refusals: Refusals) -> None:
         self.accepting = True

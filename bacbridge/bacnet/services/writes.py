@@ -1,6 +1,7 @@
-"""Making the changes that a WriteProperty or WritePropertyMultiple asks of one device."""
+"""Making the changes that a WriteProperty, a WritePropertyMultiple or a list service asks of one device."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable
 from itertools import groupby
@@ -20,6 +21,17 @@ from bacbridge.points.writes import ValueWrite, write_values
 log = logging.getLogger(__name__)
 
 _PRESENT_VALUE = property_number("present-value")
+# The lists that our objects have and that no client may change, which the list services still know for lists.
+_READ_ONLY_LISTS = {
+    property_number(name)
+    for name in (
+        "active-cov-subscriptions",
+        "bbmd-broadcast-distribution-table",
+        "bbmd-foreign-device-table",
+        "device-address-binding",
+        "routing-table",
+    )
+}
 _NO_PLC = ""  # for ordering and shares, the objects that are no points count as one more PLC, of this name
 
 # The error class and code that a client is given for each failure.
@@ -48,6 +60,7 @@ class Writes:
         self.presence = presence
         self._database = database
         self._on_written = on_written
+        self._editing = asyncio.Lock()  # a change to a part of a list or an array is made from the whole
 
     def plcs(self, changes: list[Change]) -> set[str]:
         """The names of the PLCs whose points these are."""
@@ -89,7 +102,7 @@ class Writes:
         return steps
 
     def _is_for_plc(self, change: Change) -> bool:
-        return change.property == _PRESENT_VALUE and change.object in self._database.points
+        return change.property == _PRESENT_VALUE and not change.edit and change.object in self._database.points
 
     async def _wait(self, request: ConfirmedRequest, first: Change, arrived: float, place: Place) -> Failed | None:
         """Wait for the earlier requests, for as long as the first change may take."""
@@ -135,8 +148,13 @@ class Writes:
         """Write any property but the Present_Value of a point."""
         try:
             subject, found = self._find(request, change)
-            assert found.write
-            await found.write(subject, _as_write(request, change, arrived))
+            has_parts = found.list_of or found.elements
+            async with self._editing if has_parts else contextlib.nullcontext():
+                assert found.write
+                write = _as_write(request, change, arrived)
+                if change.edit and found.list_of:
+                    write = write._replace(value=change.edit(found.list_of, subject, found.read(subject), change.value))
+                await found.write(subject, write)
         except Error as error:
             self._log(request, change, error)
             return Failed(change, error)
@@ -153,6 +171,8 @@ class Writes:
         """The object and the property that a change is to. Raises Error unless that can be written now."""
         subject = self._database.find(change.object, request.peer.link_name)
         found = look_up(subject.tables[request.port.initiates] if subject else None, change.property, change.element)
+        if change.edit and not (found.list_of or change.property in _READ_ONLY_LISTS):
+            raise Error("services", "property-is-not-a-list")
         out_of_service = subject is not None and subject.out_of_service
         if not found.writable or (found.only_out_of_service and not out_of_service):
             raise Error("property", "write-access-denied")
