@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
 
+from bacbridge.events.numbers import fits
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Datatype
 
@@ -74,7 +75,13 @@ class EventValues:
     reliability: int = 0
     deadband: int | float | None = None  # for OUT_OF_RANGE and its kin
     limit: int | float | None = None  # likewise: the limit crossed, or on a return the limit left
-    feedback: int | None = None  # if the object has Feedback_Value
+    feedback: int | None = None  # if the output has a feedback
+
+    def __post_init__(self) -> None:
+        """Refuse what could not be encoded, as may come from a damaged state file."""
+        given = (each for each in (self.value, self.deadband, self.limit, self.feedback) if each is not None)
+        if not all(fits(self.datatype, each) for each in given) or not fits(Datatype.ENUMERATED, self.reliability):
+            raise ValueError("a value does not fit its datatype")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -20,7 +20,7 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from time import monotonic
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Offline, Refused, Stale, is_silence
 from bacbridge.memory.location import Reading, Shown
@@ -36,6 +36,9 @@ from bacbridge.values.conversion import Value
 from bacbridge.values.decoder import decoder
 from bacbridge.values.objects import Family
 from bacbridge.write_queue import Purpose, Ticket
+
+if TYPE_CHECKING:
+    from bacbridge.points.kinds.feedback import Feedback
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +67,7 @@ class Point:
         "_unwatch",
         "closed",
         "fault",
+        "feedback",
         "out_of_service",
         "overridden",
         "plc",
@@ -79,6 +83,7 @@ class Point:
         self.plc = plc
         self.target = plc.target
         self.closed = False  # it has left the table, and takes no more writes
+        self.feedback: Feedback | None = None  # the table gives an output one, if it has a `feedback_address`
 
         # What clients see. A binary value is 0 or 1, and a multi-state value is the number of its state.
         self.value: Value = _BEFORE_ANY_READING.get(spec.object_type.family, 0)
@@ -127,6 +132,18 @@ class Point:
         return isinstance(self._latest, Stale) and not self.out_of_service
 
     @property
+    def has_been_heard_from(self) -> bool:
+        """Whether it has been polled, with any outcome; or if it is write-only, whether anybody has written it."""
+        if self.spec.write_only:
+            return self._last_sent is not _NOT_WRITTEN
+        return self.quality is not Quality.WAITING
+
+    @property
+    def command(self) -> Value | None:
+        """What the PLC has been told to hold. None while that is the PLC's own affair."""
+        return None
+
+    @property
     def priority_array(self) -> PriorityArray | None:
         """The commands that clients see. None if the point is not commandable."""
         return None
@@ -150,6 +167,8 @@ class Point:
         awaits_first_poll = self._latest is None or isinstance(self._latest, Offline)
         if awaits_first_poll and not self.spec.write_only:
             self.plc.readiness.expect(self)
+        if self.feedback:
+            self.feedback.open()
 
     def close(self) -> None:
         self.closed = True
@@ -157,6 +176,8 @@ class Point:
             self._unwatch()
             self._unwatch = None
         self.plc.readiness.forget(self)
+        if self.feedback:
+            self.feedback.close()
 
     def keep_value(self, old: "Point") -> None:
         """Inherit the reading of a replaced point that read the same place in the same way. Call it before `open`."""
@@ -193,10 +214,15 @@ class Point:
         """Cut the point off from the PLC, or connect it again. `source` names the client, for the log."""
         log.info("write by %s: %s Out_Of_Service = %s", source, self.name, out)
         if out != self.out_of_service:
-            self.out_of_service = out
-            self._on_service_change()
-            self._show()
+            self._set_service(out)
+            if self.feedback:
+                self.feedback._set_service(out)
             self._changed(self)
+
+    def _set_service(self, out: bool) -> None:
+        self.out_of_service = out
+        self._on_service_change()
+        self._show()
 
     def simulate(self, value: Value | None, priority: int) -> None:
         """Take a write while out of service. It is shown, and never reaches the PLC."""

@@ -41,7 +41,12 @@ from bacbridge.values.objects import Family
 
 log = logging.getLogger(__name__)
 
+# The sections of `bacnet/objects/alarms/`, which a site without alarms loads only to empty them.
+ALARMS = "alarms"
+ALARM_SETTINGS = "alarm_settings"
+
 _V = TypeVar("_V", bound=Value)
+_E = TypeVar("_E")
 
 
 class StateFile:
@@ -94,11 +99,25 @@ class StateFile:
         with contextlib.suppress(NotStored):
             await self.save()
 
+    async def keep_entry(self, section: Section[_E], key: str, entry: _E | None) -> None:
+        """Store an entry of any section, or with None remove it."""
+        await self.check_room()
+        before = section.get(key)
+        if entry is None and before is None:
+            return
+        section.put(key, entry)
+        try:
+            await self.save()
+        except NotStored:
+            if section.get(key) == entry:  # else another client has written it meanwhile
+                section.put(key, before)
+            raise
+
     # Points
 
     def commands(self, point: PointSpec) -> list[Value | None]:
         """The 16 slots of a point's priority array, without any command that the point can no longer be given."""
-        found = self._commands.get(_point_key(point))
+        found = self._commands.get(point_key(point))
         if found is None:
             return list(NO_COMMANDS)
         slots = carried_commands(found.priorities, found.destination, point)
@@ -137,13 +156,17 @@ class StateFile:
         await self._keep(self._properties, _property_key(point, name), value, getattr(point, name))
 
     def pulse_may_be_on(self, point: PointSpec) -> bool:
-        return self._pulses.get(_point_key(point)) == point.destination
+        return self._pulses.get(point_key(point)) == point.destination
 
     def note_pulse(self, point: PointSpec, may_be_on: bool) -> None:
         if may_be_on:
-            self._pulses.put(_point_key(point), point.destination)
+            self._pulses.put(point_key(point), point.destination)
         elif self.pulse_may_be_on(point):  # else the entry, if there is one, is for another bit
-            self._pulses.put(_point_key(point), None)
+            self._pulses.put(point_key(point), None)
+
+    def has_alarms(self) -> bool:
+        document = self._store.snapshot()
+        return bool(document.get(ALARMS) or document.get(ALARM_SETTINGS))
 
     # Devices
 
@@ -191,7 +214,7 @@ class StateFile:
 
         Revisions stay: a device that comes back must not count from a lower number.
         """
-        specs = {_point_key(point): point for point in points}
+        specs = {point_key(point): point for point in points}
         self._prune_commands(specs)
         self._prune_properties(specs)
         self._prune_pulses(specs)
@@ -216,10 +239,10 @@ class StateFile:
 
     def _prune_properties(self, specs: Mapping[str, PointSpec]) -> None:
         for key, setting in list(self._properties.items()):
-            point_key, _, name = key.partition(".")
-            point = specs.get(point_key)
+            owner, _, name = key.partition(".")
+            point = specs.get(owner)
             if point is None or carried_setting(setting, name, point) is None:
-                log.info("%s has changed in the site file, so its stored %s is dropped", point_key, name)
+                log.info("%s has changed in the site file, so its stored %s is dropped", owner, name)
                 self._properties.put(key, None)
             elif setting.destination:
                 destination = with_present_port_name(setting.destination, point)
@@ -244,23 +267,13 @@ class StateFile:
         commands = None
         if tuple(priorities) != NO_COMMANDS:
             commands = Commands(destination=point.destination, priorities=priorities)
-        self._commands.put(_point_key(point), commands)
+        self._commands.put(point_key(point), commands)
 
     async def _keep(self, section: Section[Setting], key: str, value: Value, site_value: Value) -> None:
         """Store what a client has written. The site's own value needs no entry."""
         self._check_storable(value, site_value)
-        await self.check_room()
-        before = section.get(key)
         setting = None if value == site_value else Setting(value=value, site_value=site_value)
-        if setting is None and before is None:
-            return
-        section.put(key, setting)
-        try:
-            await self.save()
-        except NotStored:
-            if section.get(key) == setting:  # else another client has written it meanwhile
-                section.put(key, before)
-            raise
+        await self.keep_entry(section, key, setting)
 
     def _check_storable(self, value: Value, site_value: Value) -> None:
         if isinstance(value, float) and not math.isfinite(value):
@@ -277,12 +290,12 @@ def _key(device: int | None, name: str) -> str:
     return name if device is None else f"{device}/{name}"
 
 
-def _point_key(point: PointSpec) -> str:
+def point_key(point: PointSpec) -> str:
     return _key(point.device, point.object)
 
 
 def _property_key(point: PointSpec, name: str) -> str:
-    return f"{_point_key(point)}.{name}"
+    return f"{point_key(point)}.{name}"
 
 
 def _setting_for_the_plc(point: PointSpec, value: Value) -> Setting:

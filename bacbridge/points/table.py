@@ -8,6 +8,7 @@ from itertools import chain
 from bacbridge.points.carry_over import writes_alike
 from bacbridge.points.kinds.commandable import CommandablePoint
 from bacbridge.points.kinds.commanded_pulse import CommandedPulse
+from bacbridge.points.kinds.feedback import Feedback
 from bacbridge.points.kinds.giving_back import GivingBackPoint
 from bacbridge.points.kinds.holding import HoldingPoint
 from bacbridge.points.kinds.pulse import PulsePoint
@@ -149,6 +150,8 @@ class PointTable:
                 point.spec = spec  # equal, but its address may be typed another way
             else:
                 point = self._make(spec, plc)
+                if spec.alarm and spec.alarm.feedback:
+                    point.feedback = Feedback(spec.alarm.feedback, point, self._on_change)
                 if old:
                     _inherit(point, old)
                 made.append(point)
@@ -198,3 +201,7 @@ def _inherit(point: Point, old: Point) -> None:
     point.out_of_service = old.out_of_service
     if old.target.place == point.target.place and old.spec.reads_like(point.spec):
         point.keep_value(old)
+    if point.feedback:
+        point.feedback.out_of_service = point.out_of_service
+        if old.feedback:
+            _inherit(point.feedback, old.feedback)

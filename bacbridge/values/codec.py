@@ -204,7 +204,7 @@ def _raw(point: Conversion, value: float, unit: float | None) -> float:
         return int(value)
     if point.scale_address is not None and unit is None:
         raise ValueError(f"cannot be scaled until {point.scale_address} has been read")
-    exact = (_as_typed(point, value) - Fraction(str(point.offset))) / _exact_scale(point, unit)
+    exact = (as_typed(point.object_type.datatype, value) - Fraction(str(point.offset))) / _exact_scale(point, unit)
     if point.data_type.holds is float:
         return float(exact)
     return math.floor(abs(exact) + Fraction(1, 2)) * (1 if exact > 0 else -1)
@@ -248,11 +248,11 @@ def _check_limits(point: Conversion, value: float) -> None:
         raise DoesNotFit(f"{value:g} is above the maximum of {point.max:g}")
 
 
-def _as_typed(point: Conversion, value: float) -> Fraction:
+def as_typed(datatype: Datatype, value: float) -> Fraction:
     """The decimal that the operator typed, so that 21.55 rounds as 21.55 does and not as the REAL 21.549999."""
     if not value % 1:
         return Fraction(value)
-    if point.object_type.datatype is Datatype.DOUBLE:
+    if datatype is Datatype.DOUBLE:
         return Fraction(repr(value))
     short = f"{value:.7g}"
     return Fraction(short) if as_real(float(short)) == as_real(value) else Fraction(value)

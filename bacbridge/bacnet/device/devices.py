@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractAsyncContextManager
+from typing import TYPE_CHECKING
 
 from bacbridge.bacnet.device.local_device import LocalDevice
 from bacbridge.bacnet.device.silence import Silence, silencing_plcs
@@ -13,6 +14,9 @@ from bacbridge.clock import Clock
 from bacbridge.points.point import Point
 from bacbridge.points.table import PointTable
 from bacbridge.site.spec import Site
+
+if TYPE_CHECKING:
+    from bacbridge.bacnet.objects.alarms.alarms import Alarms
 
 
 class Devices:
@@ -35,6 +39,8 @@ class Devices:
         self._silences: dict[int | None, Silence] = {None: Silence(self.own, table, logged=True)}
         self._load_virtual(site)
         self._load_silences(site)
+        self._alarms: Alarms | None = None
+        self._start_alarms(site)
         table.listeners.append(self._point_changed)
 
     def __iter__(self) -> Iterator[LocalDevice]:
@@ -62,12 +68,17 @@ class Devices:
         """Follow a point table that has just been reloaded. A device that has stayed keeps its state and ports."""
         self._layer.reads.forget()
         self.clock.set_zone(site.device.timezone)
+        if self._alarms:
+            self._alarms.end_strays(site, [device.database for device in self])
         self.own.load(site, None)
         self._load_virtual(site)
         self._load_silences(site)
+        self._start_alarms(site)
 
     def resume(self) -> None:
-        """Drop the subscriptions that no port can serve. Call it once the devices have their ports."""
+        """Drop the subscriptions that no port can serve, and unused settings. Call it once the devices have ports."""
+        if self._alarms:
+            self._alarms.written.prune(point.spec for point in self._table)
         for device in self:
             device.subscriptions.keep_only([link_name for link_name, port in device.ports.items() if port.initiates])
 
@@ -81,6 +92,8 @@ class Devices:
     def close(self) -> None:
         if self._point_changed in self._table.listeners:
             self._table.listeners.remove(self._point_changed)
+        if self._alarms:
+            self._alarms.close()
         for silence in self._silences.values():
             silence.close()
         for device in self:
@@ -107,7 +120,22 @@ class Devices:
         for instance, silence in self._silences.items():
             silence.wait_for(plcs.get(instance, ()))
 
+    def _start_alarms(self, site: Site) -> None:
+        databases = [device.database for device in self]
+        if self._alarms is None:
+            if not (site.notification_classes or self._table.state.has_alarms()):
+                return
+            self._alarms = self._objects.alarms
+            self._alarms.on_change = self._tell_subscribers
+            self._alarms.end_strays(site, databases)
+        self._alarms.start(databases)
+
     def _point_changed(self, point: Point) -> None:
+        if self._alarms and (reporter := self._alarms.reporters.get(point)):
+            reporter.evaluate()
+        self._tell_subscribers(point)
+
+    def _tell_subscribers(self, point: Point) -> None:
         if not self._layer.subscription_quota.used:
             return
         spec = point.spec

@@ -13,7 +13,8 @@ So `__init__` sets what must outlast a reload, and `load` sets what comes from t
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from bacbridge.bacnet.objects.properties import Tables
 from bacbridge.bacnet.objects.settings import LinkSettings
@@ -23,6 +24,9 @@ from bacbridge.points.table import PointTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 from bacbridge.values.conversion import Value
+
+if TYPE_CHECKING:
+    from bacbridge.bacnet.objects.alarms.alarms import Alarms
 
 
 class OpenLink(NamedTuple):
@@ -42,6 +46,13 @@ class Context:
     open_links: dict[str, Callable[[], OpenLink]] = field(default_factory=dict)  # by their names
     reconfigured: Callable[[], None] = lambda: None  # called when a client has written a link's setting
     clock: Clock = field(default_factory=Clock)  # for dates and stamps, and never for a delay
+
+    @cached_property
+    def alarms(self) -> "Alarms":
+        """Made when it is first asked for, which a site without alarms never does."""
+        from bacbridge.bacnet.objects.alarms.alarms import Alarms
+
+        return Alarms(self)
 
 
 @dataclass(frozen=True)

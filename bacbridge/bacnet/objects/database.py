@@ -1,7 +1,8 @@
 """The objects of one device."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from bacbridge.bacnet.encoding.identifiers import WILDCARD, object_identifier, type_of
 from bacbridge.bacnet.objects import network_port, registry
@@ -12,6 +13,9 @@ from bacbridge.bacnet.objects.settings import LinkSettings
 from bacbridge.datalink.registry import links_of
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
+
+if TYPE_CHECKING:
+    from bacbridge.bacnet.objects.alarms.reporter import Reporter
 
 _ANY_DEVICE = object_identifier(DEVICE, WILDCARD)
 _ANY_PORT = object_identifier(network_port.NETWORK_PORT, WILDCARD)
@@ -42,6 +46,16 @@ class Database:
         self.device = next(each for each in self if isinstance(each, Device))
         self._by_name = self._unique_names()
         self.device.list_objects(self, self._fingerprint())
+        self.instance = host.instance
+        self._listed_alarms: Sequence[Reporter] = ()
+        if site.classes_of(host.virtual_instance):
+            from bacbridge.bacnet.objects.alarms.alarms import DeviceAlarms  # many sites do without
+
+            self._listed_alarms = DeviceAlarms(host, self).listed
+
+    def listed_alarms(self) -> Sequence["Reporter"]:
+        """Those that are not normal or await an acknowledgement, by identifier. Copy it before any `await`."""
+        return self._listed_alarms
 
     def __iter__(self) -> Iterator[Object]:
         return iter(self._objects.values())

@@ -4,6 +4,7 @@ from functools import cache
 
 from bacbridge.bacnet.encoding import tags
 
+_IN_ALARM = 0
 _FAULT = 1
 _OVERRIDDEN = 2
 _OUT_OF_SERVICE = 3
@@ -11,8 +12,10 @@ _FIRST_BIT = 0x80
 
 
 @cache
-def encode(fault: bool = False, overridden: bool = False, out_of_service: bool = False) -> bytes:
-    flags = {_FAULT: fault, _OVERRIDDEN: overridden, _OUT_OF_SERVICE: out_of_service}
+def encode(
+    fault: bool = False, overridden: bool = False, out_of_service: bool = False, in_alarm: bool = False
+) -> bytes:
+    flags = {_IN_ALARM: in_alarm, _FAULT: fault, _OVERRIDDEN: overridden, _OUT_OF_SERVICE: out_of_service}
     return tags.bits(4, [bit for bit, is_set in flags.items() if is_set])
 
 

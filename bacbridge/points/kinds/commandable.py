@@ -71,6 +71,13 @@ class CommandablePoint(HoldingPoint):
         """The value that the PLC should hold. Commands given while out of service do not count."""
         return self._commands.winner
 
+    @property
+    def command(self) -> Value | None:
+        """Once released, a register that is not read back still holds what the release wrote."""
+        if self._simulated or self._commands.is_commanded:
+            return self.priority_array.winner
+        return None if self._reads_back else self._wanted
+
     # Commands
 
     async def set_relinquish_default(self, value: Value, *, source: str, arrived: float | None = None) -> None:

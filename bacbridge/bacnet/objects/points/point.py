@@ -1,6 +1,7 @@
 """The object that shows a point."""
 
 import math
+from typing import TYPE_CHECKING
 
 from bacpypes3.basetypes import Reliability
 
@@ -20,6 +21,10 @@ from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Family
 
+if TYPE_CHECKING:
+    from bacbridge.bacnet.objects.alarms.reporter import Reporter
+
+_NORMAL = 0  # Event_State
 _WITH_INCREMENT = (Family.ANALOG, Family.COUNT)
 
 
@@ -30,11 +35,12 @@ def identifier_of(spec: PointSpec) -> int:
 class PointObject(CovObject):
     """The BACnet object of one point. The point holds the value, so a read never waits for the PLC."""
 
-    __slots__ = ("_host", "_simulated_reliability", "codec", "encoded_value", "encoding", "point")
+    __slots__ = ("_host", "_simulated_reliability", "codec", "encoded_value", "encoding", "point", "reporter")
 
     def __init__(self, identifier: int) -> None:
         super().__init__(identifier)
         self._simulated_reliability: int | None = None  # written while out of service
+        self.reporter: Reporter | None = None  # the database gives it one, if its point has an alarm
         # Present_Value is read far more often than it changes, so its last encoding is kept.
         self.encoded_value: Value | None = None
         self.encoding = b""
@@ -81,12 +87,31 @@ class PointObject(CovObject):
 
     def status_flags(self) -> bytes:
         fault = self.reliability() != reliability.NO_FAULT
-        return status_flags.encode(fault, self.point.overridden, self.point.out_of_service)
+        in_alarm = self.event_state() != _NORMAL
+        return status_flags.encode(fault, self.point.overridden, self.point.out_of_service, in_alarm)
+
+    def event_state(self) -> int:
+        return self.reporter.state if self.reporter else _NORMAL
 
     def reliability(self) -> int:
         if self._simulated_reliability is not None and self.point.out_of_service:
             return self._simulated_reliability
-        return reliability.of(self.point, self._host.protocol_revision)
+        return reliability.of(self._least_reliable, self._host.protocol_revision)
+
+    @property
+    def has_been_heard_from(self) -> bool:
+        """Whether its Reliability is a finding, or was written, and does not merely stand for a value yet to come."""
+        if self._simulated_reliability is not None and self.point.out_of_service:
+            return True
+        return self._least_reliable.has_been_heard_from
+
+    @property
+    def _least_reliable(self) -> Point:
+        """The point whose quality it shows: its own, or while that is good its feedback."""
+        point = self.point
+        if point.feedback and point.quality is Quality.GOOD:
+            return point.feedback
+        return point
 
     def description(self) -> str:
         return str(self._host.context.table.state.point_setting(self.point.spec, "description"))
@@ -98,7 +123,8 @@ class PointObject(CovObject):
 
     @property
     def awaits_first_value(self) -> bool:
-        return self.point.quality is Quality.WAITING and not self.point.spec.write_only
+        point = self._least_reliable
+        return point.quality is Quality.WAITING and not point.spec.write_only
 
     def has_moved(self, told: Value, increment: float | None) -> bool:
         value = self.point.value
@@ -116,6 +142,7 @@ class PointObject(CovObject):
     def removed(self) -> "RemovedObject":
         removed = RemovedObject(self.identifier)
         removed.load(self._host, self.point)
+        removed.reporter = self.reporter
         return removed
 
     # Writing. Present_Value has a file of its own.
@@ -135,6 +162,8 @@ class PointObject(CovObject):
             raise Error("property", "value-out-of-range", f"protocol revision {revision} has no Reliability {written}")
         with logged(write, f"{self.point.label} Reliability = {Reliability(written)}"):
             self._simulated_reliability = written
+        if self.reporter and not self.point.closed:
+            self.reporter.evaluate()
 
     async def write_description(self, write: Write) -> None:
         text = decode_short_text(write.value)
