@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Callable, Iterator
 from datetime import date
+from itertools import compress
 from typing import NamedTuple
 
 from bacbridge.bacnet.encoding.identifiers import instance_of, type_of
@@ -33,6 +34,8 @@ _NUMBERS = {
     "max-present-value": "max-pres-value",
     "unit-code": "units",
 }
+# Likewise for the alarm limits, in the order of the bits of Limit_Enable.
+_LIMITS = {"low-limit": "low-limit", "hi-limit": "high-limit"}
 _TEXT_HEADINGS = ("#Reference Number", "Text 1 or Inactive-Text", "Text 2 or Active-Text")
 
 
@@ -111,13 +114,18 @@ def _row(entry: _Entry, quote: Callable[[str], str]) -> dict[str, object]:
         "state-text-reference": entry.reference,
         "vendor-specific-address": quote(subject.origin),
     }
-    for column, name in _NUMBERS.items():
+    for column, name in (_NUMBERS | _enabled_limits(device, subject)).items():
         if (number := device.read(subject, name)) is not None:
             row[column] = number_text(number).removesuffix(".0")
     if value := device.find(subject, "present-value"):
         row["settable"] = _yes_or_no(value.writable and not value.only_out_of_service)
         row["supports COV"] = _yes_or_no(device.initiates and isinstance(subject, CovObject))
     return row
+
+
+def _enabled_limits(device: Offline, subject: Object) -> dict[str, str]:
+    limit_enable = device.read(subject, "limit-enable") or ()
+    return dict(compress(_LIMITS.items(), limit_enable))
 
 
 def _keyname(device: Offline, subject: Object) -> str:

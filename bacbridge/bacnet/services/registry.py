@@ -131,9 +131,9 @@ SERVICES = [
         CONFIRMED,
         8,
         8,
-        _on_demand("lists", "add_list_element"),
+        handlers.write,
         changes=True,
-        refuse=_on_demand("lists", "refuse_list_change"),
+        refuse=handlers.refuse_write,
         bibb="DM-LM-B",
     ),
     Service(
@@ -141,9 +141,9 @@ SERVICES = [
         CONFIRMED,
         9,
         9,
-        _on_demand("lists", "remove_list_element"),
+        handlers.write,
         changes=True,
-        refuse=_on_demand("lists", "refuse_list_change"),
+        refuse=handlers.refuse_write,
         bibb="DM-LM-B",
     ),
     Service(

@@ -70,6 +70,46 @@ def test_objects_with_the_same_texts_share_a_reference():
     ]
 
 
+ALARMS = (
+    '[[notification_class]]\ninstance = 1\nname = "Urgent"\npriority = [10, 20, 200]\nrecipients = ["device:100"]\n',
+    "[[notification_class]]\ninstance = 2\n",
+    point_table("AI1", "D0", high_limit=80.1, deadband=2, time_delay=5),
+    point_table("AI2", "D2", low_limit=0),
+    point_table("AI3", "D4", notification_class=2),
+    point_table("LAV1", "D6", type="int64", low_limit=-123456789012.5, high_limit=5),
+    point_table("ACC1", "D10", type="uint32", high_limit=4000000001),
+    point_table("BI1", "M1", alarm_value="active"),
+    point_table("BO1", "M2", feedback_address="M3"),
+    point_table("MSI1", "D12", states={0: "Off", 4: "Hot", 8: "Tripped"}, alarm_value=["Hot", "Tripped"]),
+)
+
+
+def test_the_ede_has_the_limits_that_are_enabled_and_the_classes():
+    found = objects(to_ede(site_with(ALARMS), date.today()))
+    limits = {key[8:]: (row["low-limit"], row["hi-limit"]) for key, row in found.items()}
+    assert {key: pair for key, pair in limits.items() if any(pair)} == {
+        "AI1": ("", "80.1"),
+        "AI2": ("0", ""),
+        "LAV1": ("-123456789012.5", "5"),
+        "ACC1": ("", "4000000001"),
+    }
+    assert [found["DEV1234_NC1"][column] for column in ("object-name", "object-type")] == ["Urgent", "15"]
+
+
+def test_the_epics_has_the_classes_and_the_alarm_properties():
+    text = to_epics(site_with(ALARMS))
+    assert {
+        *("priority: {10, 20, 200} W", "ack-required: {T,T,F} W", "recipient-list: ? W", "recipient-list: () W"),
+        *("high-limit: 80.1 W", "limit-enable: {F,T} W", "time-delay: 5 W", "notify-type: alarm W"),
+        *("alarm-value: active W", "alarm-values: (2, 3) W", "event-enable: {T,T,T} W"),
+        *("event-state: ?", "acked-transitions: ?", "event-time-stamps: ?", "feedback-value: ?"),
+        *("Notification Class", "Who-Is Initiate Execute", "ConfirmedEventNotification Initiate"),
+    } <= set(map(str.strip, text.splitlines()))
+    blocks = section(text, "BIBBs Supported")
+    assert (len(set(blocks)), {"AE-N-I-B", "DM-LM-B"} <= set(blocks)) == (len(blocks), True)
+    assert "Initiate" not in to_epics(site_with(mac=247))
+
+
 def test_large_numbers_keep_every_digit():
     site = site_with([point_table("LAV1", "D0", type="int64", max=123456789012.5), EVERY_TYPE[9]])
     found = objects(to_ede(site, date.today()))

@@ -14,6 +14,7 @@ from bacbridge.bacnet.transport import deferred, segments
 from bacbridge.site.links import BacnetIpTable
 from bacbridge.values.objects import OBJECT_TYPES
 from tests.support.bacnet.device import CURRENT, EVERY_TYPE, site_with
+from tests.support.bacnet.front_end import EVERY_TYPE_REPORTING
 
 DOCS = Path(__file__).parents[3] / "docs" / "reference"
 MASTER, SLAVE = Offline(site_with()), Offline(site_with(mac=247))
@@ -71,6 +72,16 @@ def test_every_point_object_is_listed_as_it_is():
         assert shown(site_with(EVERY_TYPE, CURRENT), kind.number) == [more]
 
 
+def test_what_alarms_add_is_listed_as_it_is():
+    plain = site_with(EVERY_TYPE, CURRENT)
+    reporting = site_with(EVERY_TYPE_REPORTING, CURRENT)
+    listed = {title: names(more) for titles, _, more in rows("Points with alarms") for title in titles.split(", ")}
+    for kind in OBJECT_TYPES.values():
+        (before,) = shown(plain, kind.number)
+        assert shown(reporting, kind.number) == [before | sentence("A point with any") | listed[kind.title]]
+    assert shown(reporting, 15) == [sentence("Each has")]
+
+
 def test_the_device_and_its_ports_are_listed_as_they_are():
     def expected(heading, *cases):
         return {name for when, listed in rows(heading) if when in ("Always", *cases) for name in names(listed)}
@@ -86,9 +97,8 @@ def test_the_device_and_its_ports_are_listed_as_they_are():
 
 
 def test_what_is_writable_is_listed():
-    found = [
-        each for subject in Offline(site_with(EVERY_TYPE, CURRENT)).database for each in subject.tables[True].values()
-    ]
+    database = Offline(site_with(EVERY_TYPE_REPORTING, CURRENT)).database
+    found = [each for subject in database for each in subject.tables[True].values()]
     listed = {name: values for cell, values in rows("Writable properties") for name in names(cell)}
     assert listed.keys() == {each.name for each in found if each.writable}
     assert {name for name in listed if "out of service" in listed[name]} == {

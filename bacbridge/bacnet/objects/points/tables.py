@@ -2,13 +2,10 @@
 
 from functools import cache
 
-from bacpypes3.basetypes import EventState
-
 from bacbridge.bacnet.encoding import tags
-from bacbridge.bacnet.encoding.numbers import number
 from bacbridge.bacnet.objects.points.families import FAMILIES, Offered
 from bacbridge.bacnet.objects.points.present_value import command_properties, present_value
-from bacbridge.bacnet.objects.properties import Property, Tables, constant, tables
+from bacbridge.bacnet.objects.properties import Property, Tables, tables
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.objects import ObjectType
 
@@ -17,7 +14,7 @@ _PRIMITIVE_VALUE_TYPES = range(39, 51)  # of which the standard requires least
 
 def tables_for(spec: PointSpec, revision: int) -> Tables:
     of_its_family = tuple(each.property for each in _offered_to(spec.object_type) if each.applies(spec))
-    return _tables(spec.object_type, spec.access, of_its_family, revision)
+    return _tables(spec.object_type, spec.access, of_its_family, revision, reports=spec.alarm is not None)
 
 
 @cache
@@ -27,15 +24,21 @@ def _offered_to(object_type: ObjectType) -> list[Offered]:
 
 
 @cache
-def _tables(object_type: ObjectType, access: str, of_its_family: tuple[Property, ...], revision: int) -> Tables:
-    properties = [present_value(access, revision), *_of_every_point(object_type), *of_its_family]
+def _tables(
+    object_type: ObjectType, access: str, of_its_family: tuple[Property, ...], revision: int, reports: bool
+) -> Tables:
+    properties = [present_value(access, revision), *_of_every_point(object_type, reports), *of_its_family]
     if access == "commandable":
         is_always_commandable = object_type.access == ("commandable",)
         properties += command_properties(required=is_always_commandable, revision=revision)
+    if reports:
+        from bacbridge.bacnet.objects.alarms.properties import alarm_properties  # a site without alarms does without
+
+        properties += alarm_properties(object_type)
     return tables(properties)
 
 
-def _of_every_point(object_type: ObjectType) -> list[Property]:
+def _of_every_point(object_type: ObjectType, reports: bool) -> list[Property]:
     """Each function is given the PointObject."""
     required = object_type.number not in _PRIMITIVE_VALUE_TYPES
     return [
@@ -46,7 +49,7 @@ def _of_every_point(object_type: ObjectType) -> list[Property]:
             write=lambda each, write: each.write_description(write),
         ),
         Property("status-flags", lambda each: each.status_flags(), live=True),
-        constant("event-state", tags.enumerated(number(EventState, "normal")), required=required),
+        Property("event-state", lambda each: tags.enumerated(each.event_state()), required=required, live=reports),
         Property(
             "reliability",
             lambda each: tags.enumerated(each.reliability()),

@@ -1,9 +1,48 @@
-"""AcknowledgeAlarm."""
+"""AcknowledgeAlarm. The object's Reporter decides whether the state and the time stamp are those of its event."""
 
-from bacbridge.bacnet.encoding.failures import Reject
+import asyncio
+import logging
+
+from bacbridge.bacnet.encoding.failures import Abort, Error
+from bacbridge.bacnet.objects.database import Database
+from bacbridge.bacnet.objects.points.point import PointObject
+from bacbridge.bacnet.services.alarms.parameters import Acknowledgement, decode_acknowledgement
 from bacbridge.bacnet.services.context import ServiceContext
+from bacbridge.bacnet.transport.deferred import DeferredAnswer
 from bacbridge.bacnet.transport.request import ConfirmedRequest
+
+log = logging.getLogger(__name__)
+
+_tasks: set[asyncio.Task[None]] = set()
 
 
 def acknowledge_alarm(context: ServiceContext, request: ConfirmedRequest) -> None:
-    raise Reject("unrecognized-service")
+    """The answer is deferred, since it waits for the state file. It waits for no PLC."""
+    acknowledgement = decode_acknowledgement(request.parameters)
+    answer = context.responder.defer(request)
+    task = asyncio.create_task(_answer(context.database, request, acknowledgement, answer))
+    _tasks.add(task)
+    task.add_done_callback(_tasks.discard)
+
+
+async def _answer(
+    database: Database, request: ConfirmedRequest, acknowledgement: Acknowledgement, answer: DeferredAnswer
+) -> None:
+    try:
+        await _acknowledge(database, acknowledgement, source=str(request.peer))
+    except Error as error:
+        answer.send(request.refusal(error))
+    except Exception:
+        log.exception("internal error in an acknowledgement by %s", request.peer)
+        answer.send(request.refusal(Abort("other")))
+    else:
+        answer.send(request.simple_ack())
+
+
+async def _acknowledge(database: Database, acknowledgement: Acknowledgement, source: str) -> None:
+    subject = database.find(acknowledgement.object)
+    if subject is None:
+        raise Error("object", "unknown-object")
+    if not isinstance(subject, PointObject) or subject.reporter is None:
+        raise Error("object", "no-alarm-configured")
+    await subject.reporter.acknowledge(acknowledgement.state, acknowledgement.stamp, acknowledgement.operator, source)
