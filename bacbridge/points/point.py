@@ -20,7 +20,7 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from time import monotonic
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from bacbridge.errors import Cause, DeviceError, DoesNotFit, NoReply, NotWritable, Offline, Refused, Stale, is_silence
 from bacbridge.memory.location import Reading, Shown
@@ -36,9 +36,6 @@ from bacbridge.values.conversion import Value
 from bacbridge.values.decoder import decoder
 from bacbridge.values.objects import Family
 from bacbridge.write_queue import Purpose, Ticket
-
-if TYPE_CHECKING:
-    from bacbridge.points.kinds.feedback import Feedback
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +80,7 @@ class Point:
         self.plc = plc
         self.target = plc.target
         self.closed = False  # it has left the table, and takes no more writes
-        self.feedback: Feedback | None = None  # the table gives an output one, if it has a `feedback_address`
+        self.feedback: Point | None = None  # the table gives an output one, if it has a `feedback_address`
 
         # What clients see. A binary value is 0 or 1, and a multi-state value is the number of its state.
         self.value: Value = _BEFORE_ANY_READING.get(spec.object_type.family, 0)

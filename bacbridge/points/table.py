@@ -5,12 +5,14 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import chain
 
+from bacbridge.memory.location import ONLINE
 from bacbridge.points.carry_over import writes_alike
 from bacbridge.points.kinds.commandable import CommandablePoint
 from bacbridge.points.kinds.commanded_pulse import CommandedPulse
 from bacbridge.points.kinds.feedback import Feedback
 from bacbridge.points.kinds.giving_back import GivingBackPoint
 from bacbridge.points.kinds.holding import HoldingPoint
+from bacbridge.points.kinds.online import OnlinePoint
 from bacbridge.points.kinds.pulse import PulsePoint
 from bacbridge.points.plc import Plc, Spawn
 from bacbridge.points.point import Point
@@ -173,6 +175,8 @@ class PointTable:
             return CommandablePoint(spec, plc, changed, self.state)
         if spec.refresh:
             return HoldingPoint(spec, plc, changed)
+        if spec.alarm and spec.location == ONLINE:
+            return OnlinePoint(spec, plc, changed)
         return Point(spec, plc, changed)
 
     def _open_unheard(self, points: list[Point]) -> None:

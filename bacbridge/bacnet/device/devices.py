@@ -69,7 +69,7 @@ class Devices:
         self._layer.reads.forget()
         self.clock.set_zone(site.device.timezone)
         if self._alarms:
-            self._alarms.end_strays(site, [device.database for device in self])
+            self._alarms.end_strays(site)
         self.own.load(site, None)
         self._load_virtual(site)
         self._load_silences(site)
@@ -78,7 +78,7 @@ class Devices:
     def resume(self) -> None:
         """Drop the subscriptions that no port can serve, and unused settings. Call it once the devices have ports."""
         if self._alarms:
-            self._alarms.written.prune(point.spec for point in self._table)
+            self._alarms.prune_settings()
         for device in self:
             device.subscriptions.keep_only([link_name for link_name, port in device.ports.items() if port.initiates])
 
@@ -121,14 +121,12 @@ class Devices:
             silence.wait_for(plcs.get(instance, ()))
 
     def _start_alarms(self, site: Site) -> None:
-        databases = [device.database for device in self]
-        if self._alarms is None:
-            if not (site.notification_classes or self._table.state.has_alarms()):
-                return
-            self._alarms = self._objects.alarms
-            self._alarms.on_change = self._tell_subscribers
-            self._alarms.end_strays(site, databases)
-        self._alarms.start(databases)
+        if self._alarms is None and (site.notification_classes or self._table.state.has_alarms()):
+            from bacbridge.bacnet.objects.alarms.alarms import Alarms  # many sites do without
+
+            self._alarms = Alarms(self._objects, self._tell_subscribers)
+        if self._alarms:
+            self._alarms.start(site, [device.database.alarms for device in self if device.database.alarms])
 
     def _point_changed(self, point: Point) -> None:
         if self._alarms and (reporter := self._alarms.reporters.get(point)):

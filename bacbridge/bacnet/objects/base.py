@@ -13,8 +13,7 @@ So `__init__` sets what must outlast a reload, and `load` sets what comes from t
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 from bacbridge.bacnet.objects.properties import Tables
 from bacbridge.bacnet.objects.settings import LinkSettings
@@ -25,8 +24,7 @@ from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 from bacbridge.values.conversion import Value
 
-if TYPE_CHECKING:
-    from bacbridge.bacnet.objects.alarms.alarms import Alarms
+_Part = TypeVar("_Part")
 
 
 class OpenLink(NamedTuple):
@@ -46,13 +44,13 @@ class Context:
     open_links: dict[str, Callable[[], OpenLink]] = field(default_factory=dict)  # by their names
     reconfigured: Callable[[], None] = lambda: None  # called when a client has written a link's setting
     clock: Clock = field(default_factory=Clock)  # for dates and stamps, and never for a delay
+    _parts: dict[object, object] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def alarms(self) -> "Alarms":
-        """Made when it is first asked for, which a site without alarms never does."""
-        from bacbridge.bacnet.objects.alarms.alarms import Alarms
-
-        return Alarms(self)
+    def part(self, kind: Callable[["Context"], _Part]) -> _Part:
+        """The one instance of a class that only some sites need. It is made at the first call."""
+        if kind not in self._parts:
+            self._parts[kind] = kind(self)
+        return cast(_Part, self._parts[kind])
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
 
 if TYPE_CHECKING:
+    from bacbridge.bacnet.objects.alarms.alarms import DeviceAlarms
     from bacbridge.bacnet.objects.alarms.reporter import Reporter
 
 _ANY_DEVICE = object_identifier(DEVICE, WILDCARD)
@@ -46,16 +47,15 @@ class Database:
         self.device = next(each for each in self if isinstance(each, Device))
         self._by_name = self._unique_names()
         self.device.list_objects(self, self._fingerprint())
-        self.instance = host.instance
-        self._listed_alarms: Sequence[Reporter] = ()
+        self.alarms: DeviceAlarms | None = None
         if site.classes_of(host.virtual_instance):
-            from bacbridge.bacnet.objects.alarms.alarms import DeviceAlarms  # many sites do without
+            from bacbridge.bacnet.objects.alarms import alarms  # many sites do without
 
-            self._listed_alarms = DeviceAlarms(host, self).listed
+            self.alarms = alarms.DeviceAlarms(host, self)
 
     def listed_alarms(self) -> Sequence["Reporter"]:
         """Those that are not normal or await an acknowledgement, by identifier. Copy it before any `await`."""
-        return self._listed_alarms
+        return self.alarms.listed if self.alarms else ()
 
     def __iter__(self) -> Iterator[Object]:
         return iter(self._objects.values())

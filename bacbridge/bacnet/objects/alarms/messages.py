@@ -5,12 +5,12 @@ from datetime import datetime
 
 from bacpypes3.basetypes import Reliability
 
-from bacbridge.bacnet.objects.points.point import PointObject
 from bacbridge.events.algorithms import LIMIT_DATATYPES
 from bacbridge.events.detector import NO_FAULT, Sample
 from bacbridge.events.event import Event, EventState, EventType, EventValues, NotifyType, Transition
 from bacbridge.events.record import Record
 from bacbridge.events.settings import Settings
+from bacbridge.points.point import Point
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Datatype, Family
@@ -26,14 +26,13 @@ def reported_type(algorithm: EventType, from_state: EventState, to_state: EventS
 
 
 def values_of(
-    subject: PointObject,
+    point: Point,
     settings: Settings,
     sample: Sample,
     event_type: EventType,
     states: tuple[EventState, EventState],
 ) -> EventValues:
     """The values of a transition between two `states`."""
-    point = subject.point
     from_state, to_state = states
     value = point.value
     if event_type is EventType.COMMAND_FAILURE:

@@ -7,7 +7,7 @@ edit, such as to a name or a limit, leaves it alone. A record that belongs to no
 import asyncio
 from collections.abc import Iterator
 
-from bacbridge.bacnet.objects.points.point import identifier_of
+from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.events.algorithms import event_type_for
 from bacbridge.events.record import Record
 from bacbridge.points.carry_over import with_present_port_name
@@ -75,15 +75,19 @@ class Records:
 
 
 def new_record(spec: PointSpec, device: int) -> Record:
-    return Record(device=device, object=identifier_of(spec), place=_place_of(spec), algorithm=event_type_for(spec))
+    return Record(device=device, object=_identifier_of(spec), place=_place_of(spec), algorithm=event_type_for(spec))
 
 
 def belongs_to(record: Record, spec: PointSpec, device: int) -> bool:
-    if record.device != device or record.object != identifier_of(spec):
+    if record.device != device or record.object != _identifier_of(spec):
         return False
     if record.algorithm is not event_type_for(spec):
         return False
     return with_present_port_name(record.place, spec) == _place_of(spec)
+
+
+def _identifier_of(spec: PointSpec) -> int:
+    return object_identifier(spec.object_type.number, spec.instance)
 
 
 def _place_of(spec: PointSpec) -> str:

@@ -11,13 +11,13 @@ import asyncio
 import contextlib
 import logging
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.alarms import messages
 from bacbridge.bacnet.objects.alarms.records import belongs_to, new_record
+from bacbridge.bacnet.objects.alarms.shared import Shared
 from bacbridge.bacnet.objects.notification_class import NotificationClass
-from bacbridge.bacnet.objects.points.point import PointObject
 from bacbridge.bacnet.objects.properties import Write
 from bacbridge.bacnet.objects.settings import logged
 from bacbridge.errors import NotStored
@@ -27,10 +27,9 @@ from bacbridge.events.event import Event, EventState, EventType, NotifyType, Tra
 from bacbridge.events.numbers import rounded
 from bacbridge.events.record import Latest, Record, as_stamp
 from bacbridge.events.settings import is_allowed, settings_for
+from bacbridge.points.kinds.feedback import Feedback
+from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
-
-if TYPE_CHECKING:
-    from bacbridge.bacnet.objects.alarms.alarms import DeviceAlarms
 
 ACK_SAVE_TIME = 0.15  # the longest that an acknowledgement waits for the disk; an MS/TP slave has 245 ms to answer
 LONGEST_OPERATOR = 64  # characters of an acknowledgement's source that are repeated
@@ -39,20 +38,43 @@ _GOOD = Quality.GOOD
 _NONE_YET = (None, None, None)
 
 
+class Subject(Protocol):
+    """What a reporter needs of its object."""
+
+    identifier: int
+    point: Point
+
+    @property
+    def has_been_heard_from(self) -> bool: ...
+
+    def reliability(self) -> int: ...
+
+
+class Holder(Protocol):
+    """What a reporter needs of its device."""
+
+    shared: Shared
+    instance: int
+    classes: dict[int, NotificationClass]  # by instance
+
+    def changed(self, reporter: "Reporter") -> None:
+        """The reporter has a new record."""
+
+
 class Reporter:
     """The event state of one object, with its stamps, texts, acknowledgements and settings."""
 
     __slots__ = ("_detector", "_device", "_quiet", "_record", "_timer", "point", "settings", "subject")
 
-    def __init__(self, subject: PointObject, device: "DeviceAlarms") -> None:
+    def __init__(self, subject: Subject, device: Holder) -> None:
         self.subject = subject
         self.point = subject.point
         self._quiet: tuple[float, float] | None = None  # the least and the most of good values that change nothing
         self._timer: asyncio.TimerHandle | None = None  # only while a condition is pending
-        self._start_from(device.alarms.records.find(self.point.spec, device.instance))
+        self._start_from(device.shared.records.find(self.point.spec, device.instance))
         self.load(device)
 
-    def load(self, device: "DeviceAlarms") -> None:
+    def load(self, device: Holder) -> None:
         """Follow a reload that has kept the point."""
         self._device = device
         if self._record and not belongs_to(self._record, self.point.spec, device.instance):
@@ -60,7 +82,7 @@ class Reporter:
         self.load_settings()
 
     def load_settings(self) -> None:
-        written = self._device.alarms.written.of(self.point.spec)
+        written = self._device.shared.written.of(self.point.spec)
         if written.get("notification_class") not in self._device.classes:
             written.pop("notification_class", None)
         self.settings = settings_for(self.point.spec, written)
@@ -141,7 +163,7 @@ class Reporter:
 
     def _sample(self) -> Sample | None:
         point = self.point
-        pair = point.feedback.compare() if point.feedback else None
+        pair = point.feedback.compare() if isinstance(point.feedback, Feedback) else None
         if not self.subject.has_been_heard_from:
             return None
         reliability = self.subject.reliability()
@@ -171,11 +193,11 @@ class Reporter:
         to_state = self.state
         record = self._record or new_record(spec, device.instance)
         event_type = messages.reported_type(self.event_type, from_state, to_state)
-        values = messages.values_of(self.subject, settings, sample, event_type, (from_state, to_state))
+        values = messages.values_of(self.point, settings, sample, event_type, (from_state, to_state))
         event = Event(
             device=device.instance,
             object=self.subject.identifier,
-            stamp=record.next_stamp(device.alarms.clock.now()),
+            stamp=record.next_stamp(device.shared.clock.now()),
             notification_class=settings.notification_class,
             event_type=event_type,
             notify_type=settings.notify_type,
@@ -189,7 +211,7 @@ class Reporter:
         self._notify(event)
         level = logging.INFO if to_state is EventState.NORMAL else logging.WARNING
         summary = messages.summary(spec, to_state, values)
-        device.alarms.transitions.note(
+        device.shared.transitions.note(
             level, self.point.name, f"({spec.name}) goes from {from_state.text} to {summary}"
         )
 
@@ -215,14 +237,14 @@ class Reporter:
 
     def _keep(self, record: Record | None) -> None:
         self._record = record
-        self._device.alarms.records.keep(self.point.spec, record)
+        self._device.shared.records.keep(self.point.spec, record)
         self._device.changed(self)
 
     # What clients ask
 
     async def acknowledge(self, state: int, stamp: datetime | None, operator: str, source: str) -> None:
         """Acknowledge the latest transition to a state, or raise Error. `operator` is the client's own text."""
-        alarms = self._device.alarms
+        shared = self._device.shared
         latest = self._transition_named(state, stamp)
         operator = operator[:LONGEST_OPERATOR]
         assert self._record
@@ -230,7 +252,7 @@ class Reporter:
         event = Event(
             device=self._device.instance,
             object=self.subject.identifier,
-            stamp=as_stamp(alarms.clock.now()),
+            stamp=as_stamp(shared.clock.now()),
             notification_class=self.settings.notification_class,
             event_type=latest.event_type,
             notify_type=NotifyType.ACK_NOTIFICATION,
@@ -239,9 +261,9 @@ class Reporter:
         )
         self._notify(event)
         what = f"({self.point.spec.name}): {latest.to_state.text} is acknowledged by {operator!r} at {source}"
-        alarms.acknowledgements.note(logging.INFO, self.point.name, what)
+        shared.acknowledgements.note(logging.INFO, self.point.name, what)
         with contextlib.suppress(NotStored):  # the store has warned, and tries again
-            await alarms.store.save(ACK_SAVE_TIME)
+            await shared.store.save(ACK_SAVE_TIME)
 
     def _transition_named(self, number: int, stamp: datetime | None) -> Latest:
         try:
@@ -258,13 +280,13 @@ class Reporter:
     async def change(self, name: str, value: Any, write: Write) -> None:
         """Store one of the Settings, and then judge by it. Raises Error, or NotStored."""
         point = self.point
-        alarms = self._device.alarms
+        shared = self._device.shared
         if not is_allowed(point.spec, name, value):
             raise Error("property", "value-out-of-range")
         if name == "notification_class" and value not in self._device.classes:
             raise Error("property", "value-out-of-range", f"the device has no Notification Class {value}")
         with logged(write, f"{point.name} {name.title()} = {messages.setting_in_words(point.spec, value)}"):
             try:
-                await alarms.written.keep(point.spec, name, value)
+                await shared.written.keep(point.spec, name, value)
             finally:
-                alarms.follow_settings(point.spec)  # a reload may have replaced this reporter meanwhile
+                shared.on_written(point.spec)  # a reload may have replaced this reporter meanwhile
