@@ -17,6 +17,7 @@ PERISHABLE_LIFETIME = 5.0  # one with values in it, which would pass for present
 RESERVED_PLACES = 4  # in a link's queue, for each sender that has a reserve
 
 Callback = Callable[[], None] | None
+Settled = Callable[[bool], None]  # told whether an NPDU has left
 
 
 @dataclass(slots=True)
@@ -101,6 +102,12 @@ class Datalink(ABC):
 
         A `perishable` one waits no longer than PERISHABLE_LIFETIME. Its `owner` can withdraw it while it waits.
         """
+
+    def send_watched(
+        self, destination: bytes, npdu: bytes, expecting_reply: bool, on_settled: Settled, *, owner: object = None
+    ) -> None:
+        """Send an NPDU that must not be lost unnoticed. `on_settled` is called exactly once, perhaps at once."""
+        on_settled(self.send(destination, npdu, expecting_reply, owner=owner))
 
     def forget_departed(self) -> None:
         """Stop missing the stations that have left the link."""

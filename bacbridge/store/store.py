@@ -85,6 +85,10 @@ class Store:
         self._sections[name] = section
         return section
 
+    def has_unowned(self, name: str) -> bool:
+        """Whether the file has entries in a section that nobody has asked for."""
+        return bool(self._unowned.get(name))
+
     def read(self) -> None:
         """Load the file without its lock. Raises NotStored."""
         if self._saver:

@@ -41,10 +41,10 @@ class Dispatcher:
             self._take_segment(port, received, message, decoded)
             return
         port.no_reply(received)
-        if self._is_disabled:
-            return
         if isinstance(decoded, pdu.Unconfirmed):
             self._take_unconfirmed(port, message, decoded)
+        elif self._is_disabled:
+            return
         elif isinstance(decoded, pdu.Answer):
             self._take_answer(message, decoded)
         elif isinstance(decoded, pdu.SegmentAck):
@@ -109,7 +109,10 @@ class Dispatcher:
     def _take_unconfirmed(self, port: Port, message: Message, request: pdu.Unconfirmed) -> None:
         context = self._context
         service = self._unconfirmed.get(request.service)
-        if service is None or not (context.presence.online or service.while_offline):
+        if service is None:
+            return
+        is_listening = context.presence.online and not self._is_disabled
+        if not (is_listening or service.while_offline):  # what it hears then is for the other devices
             return
         if service.needs_initiation and not port.initiates:
             return

@@ -1,7 +1,8 @@
 """One BACnet device of ours, over its life: starting, reloading, falling silent and being restarted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from bacbridge.bacnet.device.dispatcher import Dispatcher
 from bacbridge.bacnet.encoding.identifiers import WILDCARD
@@ -9,6 +10,7 @@ from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.objects.base import Context
 from bacbridge.bacnet.objects.database import Database
+from bacbridge.bacnet.objects.notification_class import NotificationClass
 from bacbridge.bacnet.services.context import ApplicationLayer, ServiceContext
 from bacbridge.bacnet.services.control import Communication, Control
 from bacbridge.bacnet.services.cov.subscriptions import Subscriptions
@@ -17,6 +19,9 @@ from bacbridge.bacnet.services.writes import Writes
 from bacbridge.datalink.interface import Received
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.spec import Site
+
+if TYPE_CHECKING:
+    from bacbridge.bacnet.services.notifications.outbox import Outbox
 
 
 class LocalDevice:
@@ -37,6 +42,9 @@ class LocalDevice:
         state = objects.table.state
         state_key = plc.device_instance if plc else None
         refusals = layer.transactions.refusals
+        self._layer = layer
+        self._store = state.store
+        self._virtual_instance = state_key
         self._restart = restart
         self._presence = Presence()
         self.ports = self._presence.ports
@@ -73,9 +81,20 @@ class LocalDevice:
         """Whether the device may send requests of its own accord."""
         return self._presence.online and not self._presence.muted
 
+    @property
+    def outbox(self) -> "Outbox | None":
+        """The one that all the devices share, unless the site has never had alarms."""
+        return self._layer.outbox
+
     def deliver(self, port: Port, received: Received, message: Message) -> None:
         """Take any APDU that is addressed to this device."""
         self._dispatcher.deliver(port, received, message)
+        if outbox := self._layer.outbox:
+            outbox.heard_from(message.peer)
+
+    def hear_router(self, router: Address, networks: Sequence[int]) -> None:
+        if self.outbox:
+            self.outbox.hear_router(router, networks)
 
     def announce(self, link_name: str) -> None:
         """Broadcast an I-Am on this link, if it may."""
@@ -107,6 +126,8 @@ class LocalDevice:
         self._presence.closed = True
         self._control.close()
         self.subscriptions.close()
+        if self.outbox and self._virtual_instance is not None:
+            self.outbox.remove_device(self._virtual_instance)
         self._withdraw()
 
     def _follow_site(self, site: Site, plc: PlcSpec | None) -> None:
@@ -114,6 +135,9 @@ class LocalDevice:
         self._presence.virtual_name = plc.name if plc else None
         self._control.load(site.device)
         self.subscriptions.follow(self.database)
+        if outbox := self._layer.outbox_for(site, self._store):
+            classes = [each for each in self.database if isinstance(each, NotificationClass)]
+            outbox.load_device(site, self._virtual_instance, self._presence, classes)
 
     def _follow_control(self) -> None:
         state = self._control.state
@@ -124,6 +148,8 @@ class LocalDevice:
             self._withdraw()
         else:
             self.subscriptions.release_held()
+        if self.outbox:
+            self.outbox.wake()
 
     def _reinitialize(self, cold: bool) -> None:
         if cold:

@@ -32,8 +32,10 @@ I_AM = 0
 I_HAVE = 1
 UNCONFIRMED_NOTIFICATION = 2
 UNCONFIRMED_EVENT_NOTIFICATION = 3
+TIME_SYNCHRONIZATION = 6
 WHO_HAS = 7
 WHO_IS = 8
+UTC_TIME_SYNCHRONIZATION = 9
 
 SIZES = (50, 128, 206, 480, 1024, 1476)  # the longest APDU that a client accepts, by its code in a request
 MAX_APDU = 480  # the longest that fits every link, and so the longest answer that we ask for

@@ -35,7 +35,7 @@ _TWO_OCTETS_FOLLOW = 254
 _FOUR_OCTETS_FOLLOW = 255
 
 _CHARACTER_SETS = {0: "utf-8", 3: "utf-32-be", 4: "utf-16-be", 5: "latin-1"}
-_UTF_8 = b"\x00"
+UTF_8 = b"\x00"  # as the first octet of a character string
 _TAGGED_REAL = struct.Struct(">Bf")
 
 
@@ -66,7 +66,7 @@ def double(value: float) -> bytes:
 
 
 def text(value: str) -> bytes:
-    return _tagged(TEXT, _UTF_8 + value.encode())
+    return _tagged(TEXT, UTF_8 + value.encode())
 
 
 def octets(value: bytes) -> bytes:

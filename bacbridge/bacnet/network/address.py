@@ -56,6 +56,11 @@ class Address(NamedTuple):
         return mac_in(self.route) if self.route else self.station
 
     @property
+    def identity(self) -> tuple[str, bytes, bytes]:
+        """What is the same for a device whichever router passes its message on, and whichever of our MACs it uses."""
+        return self.link_name, b"" if self.route else self.station, self.route
+
+    @property
     def neighbours(self) -> Self:
         """All the devices on this one's network."""
         if self.route:

@@ -91,9 +91,9 @@ class Messages:
         elif message_type == WHO_IS_ROUTER:
             self._who_is_router(arrival)
         elif message_type == I_AM_ROUTER:
-            self._i_am_router(port, received.source, _networks_in(npdu))
+            self._i_am_router(port, received.source, networks_in(npdu))
         elif message_type in (ROUTER_BUSY, ROUTER_AVAILABLE):
-            self._busy_or_available(port, received.source, message_type, _networks_in(npdu))
+            self._busy_or_available(port, received.source, message_type, networks_in(npdu))
         elif message_type == REJECT_MESSAGE:
             self.rejected(arrival)
         elif npdu.payload.startswith(READ_ROUTING_TABLE):
@@ -116,7 +116,7 @@ class Messages:
         port = arrival.port
         port.asked_by(arrival.received)
         reachable = self._routes.reachable_from(port)
-        asked = _networks_in(arrival.npdu)
+        asked = networks_in(arrival.npdu)
         if not asked:
             _tell(port, I_AM_ROUTER, reachable)
             return
@@ -181,7 +181,7 @@ class Messages:
         return bytes((ROUTING_TABLE_ACK, len(rows))) + b"".join(struct.pack(">HBx", *row) for row in rows)
 
 
-def _networks_in(npdu: Npdu) -> Sequence[int]:
+def networks_in(npdu: Npdu) -> Sequence[int]:
     """The reverse of `listing`."""
     body = npdu.payload[1:]
     return struct.unpack_from(f">{len(body) // 2}H", body)

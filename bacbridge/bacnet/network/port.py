@@ -1,11 +1,12 @@
 """What a device sees of the network layer: a port to send by, and the messages that it is handed."""
 
 import copy
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol, Self
 
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.npdu import FIXED_OCTETS, MOST_HOPS, Npdu
-from bacbridge.datalink.interface import Callback, Datalink, Received
+from bacbridge.datalink.interface import Callback, Datalink, Received, Settled
 
 
 class Message(NamedTuple):
@@ -38,6 +39,11 @@ class Port:
     def backlog(self) -> int:
         """How many messages from `send` wait for the link."""
         return self.link.backlog
+
+    @property
+    def network(self) -> int:
+        """The number of the link's network, or 0 if that is not known."""
+        return 0
 
     def at(self, source: bytes) -> Self:
         """The same way onto the link, for answering from another of the device's addresses."""
@@ -80,6 +86,13 @@ class Port:
         npdu = self._npdu(peer, apdu, priority, expecting_reply)
         return self.link.send(peer.station, npdu, expecting_reply, on_undelivered, perishable=perishable)
 
+    def send_watched(
+        self, peer: Address, apdu: bytes, priority: int, expecting_reply: bool, on_settled: Settled
+    ) -> None:
+        """Send on the terms of `Datalink.send_watched`."""
+        npdu = self._npdu(peer, apdu, priority, expecting_reply)
+        self.link.send_watched(peer.station, npdu, expecting_reply, on_settled, owner=self)
+
     def withdraw(self) -> None:
         """Take back what the device has given to `send`, and still waits."""
         self.link.withdraw()
@@ -103,3 +116,6 @@ class Device(Protocol):
 
     def announce(self, link_name: str) -> None:
         """Broadcast an I-Am on this link, if it may."""
+
+    def hear_router(self, router: Address, networks: Sequence[int]) -> None:
+        """Take an I-Am-Router-To-Network. Only the bridge's own device is given those."""

@@ -37,6 +37,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.network import messages
+from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.complaints import Complaints
 from bacbridge.bacnet.network.duplicates import I_AM, Duplicates
 from bacbridge.bacnet.network.forwarder import Forwarder
@@ -53,6 +54,7 @@ from bacbridge.datalink.registry import links_of, longest_apdu
 from bacbridge.site.spec import Site
 
 _ANSWERS_TO_NOTIFICATIONS = apdu.SIMPLE_ACK, apdu.ERROR, apdu.REJECT
+_SETS_THE_CLOCK = apdu.unconfirmed(apdu.TIME_SYNCHRONIZATION, b""), apdu.unconfirmed(apdu.UTC_TIME_SYNCHRONIZATION, b"")
 
 
 class Router:
@@ -181,6 +183,8 @@ class Router:
             routes.learn([origin], port, received.source)
         if npdu.payload.startswith(I_AM) and not npdu.for_routers:
             self.duplicates.hear(arrival.sender, npdu.payload)
+        if npdu.for_routers and npdu.payload[0] == messages.I_AM_ROUTER:
+            self._own.hear_router(Address(port.link_name, received.source), messages.networks_in(npdu))
         if not npdu.destination:
             return self._to_us(arrival)
         # A global broadcast on a link that is not routed reaches only our devices, which apply `writers` anyway.
@@ -240,6 +244,8 @@ class Router:
         port, received, npdu = arrival
         mac = mac_in(npdu.destination)
         if not mac:
+            if not npdu.for_routers and npdu.payload.startswith(_SETS_THE_CLOCK):  # which all our devices share
+                self._to_own_device(arrival, broadcast=True)
             self._virtual.ask_all(arrival)
             return False
         if len(mac) != self._virtual.mac_octets:

@@ -159,6 +159,10 @@ class DevicePort(Port):
         self._shared = shared
         self._virtual = virtual
 
+    @property
+    def network(self) -> int:
+        return self._shared.network or self._shared.learned_network
+
     def may_write(self, peer: Address) -> bool:
         return self._shared.writers.allow(peer)
 

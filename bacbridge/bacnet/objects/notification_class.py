@@ -50,11 +50,7 @@ class NotificationClass(Object):
 
     @classmethod
     def declared(cls, host: Host) -> dict[int, NotificationClassSpec]:
-        specs = list(host.site.notification_classes)
-        if specs and host.plc:
-            alarms = (point.spec.alarm for point in host.context.table.of_device(host.virtual_instance))
-            used = {alarm.notification_class for alarm in alarms if alarm}
-            specs = [spec for spec in specs if spec.instance in used]
+        specs = host.site.classes_of(host.virtual_instance)
         return {object_identifier(NOTIFICATION_CLASS, spec.instance): spec for spec in specs}
 
     def load(self, host: Host, spec: NotificationClassSpec) -> None:

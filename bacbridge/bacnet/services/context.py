@@ -1,6 +1,7 @@
 """What the handler of a service has to work with."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.services.control import Control
@@ -16,6 +17,13 @@ from bacbridge.bacnet.transport.address_cache import AddressCache
 from bacbridge.bacnet.transport.machine import TransactionMachine
 from bacbridge.bacnet.transport.quota import Quota
 from bacbridge.bacnet.transport.responder import Responder
+from bacbridge.site.spec import Site
+from bacbridge.store.store import Store
+
+if TYPE_CHECKING:
+    from bacbridge.bacnet.services.notifications.outbox import Outbox
+
+OWED_NOTIFICATIONS = "notifications"  # the section of the state file
 
 
 class ApplicationLayer:
@@ -24,6 +32,7 @@ class ApplicationLayer:
     def __init__(self) -> None:
         self.transactions = TransactionMachine()
         self.addresses: AddressCache | None = None  # a site that looks for no device keeps no I-Am
+        self.outbox: Outbox | None = None  # a site without alarms has none
         self.reads = MultipleReads()
         self.write_requests = WriteRequests(self.transactions.refusals)
         self.notifier = Notifier(self.transactions.requester)
@@ -36,7 +45,17 @@ class ApplicationLayer:
             self.addresses = AddressCache()
         return self.addresses
 
+    def outbox_for(self, site: Site, store: Store) -> "Outbox | None":
+        """The one outbox. It is made once the site has a class, or the store holds a notification that is owed."""
+        if self.outbox is None and (site.notification_classes or store.has_unowned(OWED_NOTIFICATIONS)):
+            from bacbridge.bacnet.services.notifications.outbox import Outbox
+
+            self.outbox = Outbox(store, self.transactions.requester, self.address_cache())
+        return self.outbox
+
     def close(self) -> None:
+        if self.outbox:
+            self.outbox.close()
         self.roll_call.close()
         self.notifier.close()
         self.transactions.close()

@@ -14,6 +14,7 @@ The client's side: requester.py
                         the first of several segments      SEGMENTED_CONF
                         a timeout, with retries left       RETRY_DUE
                         a timeout, with none left          IDLE
+                        a watched try that never left      RETRY_DUE
     RETRY_DUE           retry                              AWAIT_CONFIRMATION
                         a late answer                      as in AWAIT_CONFIRMATION
     SEGMENTED_CONF      a segment, which is acknowledged   SEGMENTED_CONF, or IDLE after the last

@@ -8,6 +8,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 from bacbridge.bacnet.encoding import apdu
@@ -17,6 +18,7 @@ from bacbridge.bacnet.network.messages import REJECT_MESSAGE
 from bacbridge.bacnet.network.port import Port
 from bacbridge.bacnet.transport.pdu import Answer, Segment, encode_segment_ack
 from bacbridge.bacnet.transport.segments import MAX_SEGMENTS
+from bacbridge.datalink.interface import Settled
 
 INVOKE_IDS = 256
 MAX_OUTDATED = 16  # a transaction's earlier invoke ids, to which an answer is still taken
@@ -47,6 +49,9 @@ class OutgoingRequest:
     timeout: float = apdu.APDU_TIMEOUT
     retries: int = apdu.RETRIES
     is_notification: bool = False
+    priority: int = 0  # of the network layer
+    # Told of each try whether it has left. With it, a try is not perishable, and its timeout begins when it leaves.
+    on_settled: Settled | None = None
 
 
 class Outcome(NamedTuple):
@@ -62,7 +67,7 @@ class Requester:
 
     def __init__(self, first_invoke_id: int = 0) -> None:
         self._next_invoke_id = first_invoke_id
-        self._transactions: dict[tuple[Address, int], ClientTransaction] = {}
+        self._transactions: dict[tuple[object, int], ClientTransaction] = {}  # by peer's identity and invoke id
 
     def start(
         self,
@@ -79,12 +84,12 @@ class Requester:
 
     def awaits(self, peer: Address, segment: Segment) -> bool:
         """Whether this segment belongs to one of the transactions."""
-        transaction = self._transactions.get((peer, segment.invoke_id))
+        transaction = self._transactions.get((peer.identity, segment.invoke_id))
         return transaction is not None and not transaction.request.is_notification
 
     def receive(self, peer: Address, pdu: Answer | Segment) -> None:
         """Take what a server has sent."""
-        transaction = self._transactions.get((peer, pdu.invoke_id))
+        transaction = self._transactions.get((peer.identity, pdu.invoke_id))
         if transaction is None:
             return
         if isinstance(pdu, Segment):
@@ -98,7 +103,8 @@ class Requester:
             return
         reason = message[1]
         network = int.from_bytes(message[2:])
-        for (peer, _), transaction in self._transactions.items():
+        for transaction in self._transactions.values():
+            peer = transaction.request.peer
             if peer.route and peer.station == router and peer.network == network:
                 transaction.router_reason = reason
 
@@ -108,7 +114,7 @@ class Requester:
 
     def allocate(self, transaction: "ClientTransaction") -> int:
         """Give a transaction the next invoke id that is free with its peer."""
-        peer = transaction.request.peer
+        peer = transaction.request.peer.identity
         for _ in range(INVOKE_IDS):
             invoke_id = self._next_invoke_id
             self._next_invoke_id = (invoke_id + 1) % INVOKE_IDS
@@ -118,7 +124,7 @@ class Requester:
         raise Abort("out-of-resources")
 
     def release(self, peer: Address, invoke_id: int) -> None:
-        del self._transactions[peer, invoke_id]
+        del self._transactions[peer.identity, invoke_id]
 
 
 class ClientTransaction:
@@ -136,7 +142,7 @@ class ClientTransaction:
         self.state = State.IDLE
         self.router_reason: int | None = None
         self._requester = requester
-        self._ports = ports
+        self.ports = ports
         self._on_end = on_end
         self._on_retry_due = on_retry_due or self.retry
         self._parameters = request.parameters
@@ -193,7 +199,7 @@ class ClientTransaction:
             self._segments.append(segment.octets)
         if not self._segments:
             return  # the first was lost, so there is nothing to acknowledge
-        if port := self._ports.get(self.request.peer.link_name):
+        if port := self.ports.get(self.request.peer.link_name):
             ack = encode_segment_ack(segment.invoke_id, len(self._segments) - 1, negative=not is_next)
             port.send(self.request.peer, ack)
         if is_next and not segment.more_follows:
@@ -213,23 +219,30 @@ class ClientTransaction:
         if self.request.is_notification:
             self._tries -= 1
 
+    def _settled(self, on_settled: Settled, has_left: bool) -> None:
+        if self.state is State.AWAIT_CONFIRMATION and has_left:
+            self._start_timer(self.request.timeout)
+        elif self.state is State.AWAIT_CONFIRMATION:
+            self._never_left()
+            self.state = State.RETRY_DUE
+        on_settled(has_left)
+
     # Actions.
 
     def _send(self) -> None:
         request = self.request
         self.state = State.AWAIT_CONFIRMATION
         self._tries += 1
-        self._start_timer(request.timeout)
-        port = self._ports.get(request.peer.link_name)
-        if port is None:
-            self._never_left()
-            return
+        port = self.ports.get(request.peer.link_name)
         notifies = request.is_notification
         octets = apdu.confirmed(self._invoke_id, request.service, self._parameters, accept_segments=not notifies)
-        taken = port.send(
-            request.peer, octets, expecting_reply=True, on_undelivered=self._never_left, perishable=notifies
-        )
-        if not taken:
+        if port and request.on_settled:
+            port.send_watched(request.peer, octets, request.priority, True, partial(self._settled, request.on_settled))
+            return
+        self._start_timer(request.timeout)
+        if not (
+            port and port.send(request.peer, octets, request.priority, True, self._never_left, perishable=notifies)
+        ):
             self._never_left()
 
     def _change_invoke_id(self) -> None:

@@ -42,7 +42,7 @@ class Foreign(Normal):
         self._ttl = ttl
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
-        self._registered = False
+        self.is_registered = False
         self._tries = 0  # since the last one that was accepted
         self._forgotten_at = -inf
         self.trouble: Trouble | None = None  # what the BBMD does wrong
@@ -50,7 +50,7 @@ class Foreign(Normal):
     @property
     def state(self) -> str:
         """The registration, in words for the status page."""
-        if self._registered:
+        if self.is_registered:
             return "registered"
         if self.trouble:
             return f"the BBMD {self.trouble.cause}. {self.trouble.cure}"
@@ -63,11 +63,11 @@ class Foreign(Normal):
     def close(self) -> None:
         if self._timer:
             self._timer.cancel()
-        if self._registered:
+        if self.is_registered:
             self._transmit(self._bbmd, datagram(bvll.DELETE_FDT_ENTRY, self._own))
 
     def broadcast(self, npdu: bytes) -> None:
-        if self._registered:
+        if self.is_registered:
             self._transmit(self._bbmd, datagram(bvll.DISTRIBUTE, npdu))
 
     def hear(self, function: int, body: bytes, sender: bytes, to_all: bool) -> Broadcast | None:
@@ -86,9 +86,9 @@ class Foreign(Normal):
     def _accepted(self) -> None:
         self._tries = 0
         self._register_in(self._ttl / 2)
-        if not self._registered:
+        if not self.is_registered:
             log.info("registered as a foreign device with the BBMD at %s", format_mac(self._bbmd))
-            self._registered = True
+            self.is_registered = True
             self.trouble = None
             self._ready()
 
@@ -96,13 +96,13 @@ class Foreign(Normal):
         """Not too often: a new registration draws broadcasts, which a BBMD may go on refusing."""
         if self._loop.time() > self._forgotten_at + LOST_RETRY_EVERY:
             self._forgotten_at = self._loop.time()
-            self._registered = False
+            self.is_registered = False
             self._register()
 
     def _lose(self, trouble: Trouble) -> None:
         if trouble != self.trouble:
             log.warning("the BBMD at %s %s Trying again until it works.", format_mac(self._bbmd), trouble)
-        self._registered = False
+        self.is_registered = False
         self.trouble = trouble
 
     def _register(self) -> None:

@@ -6,11 +6,12 @@ import logging
 import socket
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from ipaddress import IPv4Address, IPv4Interface
 from time import monotonic
 from typing import ClassVar
 
-from bacbridge.datalink.interface import BROADCAST, Callback, Datalink, Received, Trouble
+from bacbridge.datalink.interface import BROADCAST, Callback, Datalink, Received, Settled, Trouble
 from bacbridge.datalink.ip import sockets
 from bacbridge.datalink.ip.address import ANY_HOST, host_of, is_station, mac_from_text, mac_of, port_of, socket_address
 from bacbridge.datalink.ip.bvll import BACNET_IP, HEADER, UNICAST, Normal, datagram
@@ -35,6 +36,14 @@ class IpSettings:
     ttl: int = 60
     bbmd_peers: tuple[str, ...] | None = None
     broadcast_port: int | None = None
+
+
+class _Fate(Enum):
+    """What has become of a datagram."""
+
+    LEFT = auto()
+    NO_WAY = auto()  # it cannot be routed
+    NOT_NOW = auto()  # it may be worth another try
 
 
 class IpLink(Datalink):
@@ -114,7 +123,19 @@ class IpLink(Datalink):
         if destination == BROADCAST:
             self.layer.broadcast(npdu)
             return True
-        return self._transmit(destination, datagram(UNICAST, npdu))
+        # One that cannot be routed is as good as lost on the way.
+        return self._transmit(destination, datagram(UNICAST, npdu)) is not _Fate.NOT_NOW
+
+    def send_watched(
+        self, destination: bytes, npdu: bytes, expecting_reply: bool, on_settled: Settled, *, owner: object = None
+    ) -> None:
+        if destination != BROADCAST:
+            on_settled(self._transmit(destination, datagram(UNICAST, npdu)) is _Fate.LEFT)
+        elif isinstance(self.layer, Foreign):
+            on_settled(self.layer.is_registered and self.send(BROADCAST, npdu))
+        else:
+            has_audience = self.settings.bbmd_peers is not None or sockets.broadcast_address(self.interface) is not None
+            on_settled(has_audience and self.send(BROADCAST, npdu))
 
     # The address.
 
@@ -176,25 +197,24 @@ class IpLink(Datalink):
 
     # Datagrams.
 
-    def _transmit(self, station: bytes, octets: bytes) -> bool:
-        """False if it may be worth another try. A datagram that cannot be routed is as good as lost on the way."""
+    def _transmit(self, station: bytes, octets: bytes) -> _Fate:
         if not self._sockets:
-            return False
+            return _Fate.NOT_NOW
         if station != BROADCAST:
             host, port = socket_address(station)
         elif everyone := sockets.broadcast_address(self.interface):
             host = everyone
             port = self._broadcast_port
         else:
-            return True
+            return _Fate.NO_WAY
         if self._on_loopback and not host.startswith("127."):
-            return True
+            return _Fate.NO_WAY
         try:
             self._sockets[0].sendto(octets, (host, port))
         except OSError as error:
             log.debug("BACnet/IP: nothing sent to %s: %s", (host, port), error)
-            return not isinstance(error, BlockingIOError)
-        return True
+            return _Fate.NOT_NOW if isinstance(error, BlockingIOError) else _Fate.NO_WAY
+        return _Fate.LEFT
 
     def _read(self, source: socket.socket, to_all: bool, to_all_ones: bool) -> None:
         """Take what has come, for a short while: a turn of the event loop costs as much as a whole answer."""

@@ -10,14 +10,15 @@ import sys
 from collections import deque
 from collections.abc import Callable
 from dataclasses import astuple, replace
+from functools import partial
 from time import monotonic
 from typing import Any
 
-from bacbridge.datalink.interface import Callback, Datalink, Received, Sender, Trouble
+from bacbridge.datalink.interface import Callback, Datalink, Received, Sender, Settled, Trouble
 from bacbridge.datalink.mstp.frame import BROADCAST, MAX_DATA
 from bacbridge.datalink.mstp.process import messages
 from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
-from bacbridge.datalink.mstp.queues.pending import Pending
+from bacbridge.datalink.mstp.queues.pending import Pending, Queued
 from bacbridge.datalink.mstp.settings import LinkSettings
 from bacbridge.datalink.mstp.status import FrameRecord, LinkStatus
 from bacbridge.datalink.mstp.watch import RECENT, Record, is_routine
@@ -122,6 +123,16 @@ class Link(Datalink):
 
         A `perishable` frame carries values, and is given up within seconds.
         """
+        return self._queue(destination, npdu, expecting_reply, perishable, Queued(owner, None, on_undelivered))
+
+    def send_watched(
+        self, destination: bytes, npdu: bytes, expecting_reply: bool, on_settled: Settled, *, owner: object = None
+    ) -> None:
+        queued = Queued(owner, partial(on_settled, True), partial(on_settled, False))
+        if not self._queue(destination, npdu, expecting_reply, False, queued):
+            on_settled(False)
+
+    def _queue(self, destination: bytes, npdu: bytes, expecting_reply: bool, perishable: bool, queued: Queued) -> bool:
         if self.settings.slave or len(self._pending.queued) >= MAX_QUEUED:
             return False
         if not (0 < len(npdu) <= MAX_DATA and len(destination) <= 1):
@@ -129,12 +140,12 @@ class Link(Datalink):
         number = next(self._pending.numbers)
         order = (messages.SEND, number, _station(destination), bytes(npdu), bool(expecting_reply), perishable)
         if taken := self._tell(*order):
-            self._pending.queued[number] = owner, on_undelivered
+            self._pending.queued[number] = queued
         return taken
 
     def withdraw(self, owner: object = None) -> None:
         """Take back this owner's frames from `send` that still wait for the token."""
-        if numbers := {number for number, (whose, _) in self._pending.queued.items() if whose is owner}:
+        if numbers := {number for number, queued in self._pending.queued.items() if queued.owner is owner}:
             self._tell(messages.WITHDRAW, numbers)
 
     def forward(self, destination: bytes, npdu: bytes, expecting_reply: bool, sender: Sender, lifetime: float) -> bool:

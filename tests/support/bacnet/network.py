@@ -78,6 +78,9 @@ class Device:
         elif message.apdu[:2] == b"\x10\x08":
             port.send(message.peer.neighbours if message.peer.link_name == TRUNK else message.peer, self.i_am)
 
+    def hear_router(self, router, networks):
+        pass
+
     def announce(self, link_name):
         self.ports[link_name].send(Address.everyone(link_name), self.i_am)
 

@@ -2,11 +2,20 @@
 
 import itertools
 from collections import Counter
+from typing import NamedTuple
 
 from bacbridge.datalink.interface import RESERVED_PLACES, Callback, Sender
 from bacbridge.datalink.mstp.queues.outbox import MAX_QUEUED
 
 MAX_FORWARDED = 2 * MAX_QUEUED
+
+
+class Queued(NamedTuple):
+    """Whose a frame of our own is, and what is called when it is settled."""
+
+    owner: object
+    on_sent: Callback
+    on_undelivered: Callback
 
 
 class Pending:
@@ -15,7 +24,7 @@ class Pending:
     def __init__(self) -> None:
         self.numbers = itertools.count()
         self.replies: dict[int, Callback] = {}  # called if it is sent
-        self.queued: dict[int, tuple[object, Callback]] = {}  # its owner, and what is called if it is not sent
+        self.queued: dict[int, Queued] = {}
         self._forwarded: dict[int, tuple[Sender, bytes, bytes]] = {}  # sender, destination and NPDU
         self.by_sender: Counter[Sender] = Counter()
 
@@ -39,5 +48,7 @@ class Pending:
         """Forget a frame. Returns what is to be called."""
         if frame := self._forwarded.pop(number, None):
             self.by_sender -= Counter((frame[0],))
-        on_sent, (_, on_undelivered) = self.replies.pop(number, None), self.queued.pop(number, (None, None))
-        return on_sent if sent else on_undelivered
+        if queued := self.queued.pop(number, None):
+            return queued.on_sent if sent else queued.on_undelivered
+        on_sent = self.replies.pop(number, None)
+        return on_sent if sent else None

@@ -1,0 +1,347 @@
+"""Getting one target's notifications to it, one at a time and oldest first.
+
+    state       event                                         next state
+    IDLE        something is owed, and its time has come      IN_LINK; or PAUSED, if the recipient has to be asked for
+    IN_LINK     an unconfirmed one has left                   IDLE: it is delivered
+                a confirmed one has left                      AWAITING
+                the link has given it up                      PAUSED
+    AWAITING    a SimpleACK                                   IDLE: it is delivered
+                an Error, a Reject or an Abort                PAUSED; or IDLE, if that was its last try
+                no answer within the APDU timeout             PAUSED
+    PAUSED      a late answer                                 as in AWAITING
+                the pause ends, or the recipient is heard     IDLE
+
+A confirmed notification is one transaction for as long as it is unanswered, so each retry has the same invoke id, and
+an answer counts however late it comes.
+
+A target that has taken nothing for as long as the standard's four tries last is unreachable. From then on it gets one
+try every LONG_PAUSE, since each try at a dead station stops the trunk for a quarter of a second.
+
+A refusal is an answer: the recipient is there, and will not have this notification. Old front ends refuse whole event
+types, so it must not stand in the way of the next. It is tried three times, the last without its text, and given up.
+A recipient that says it is busy gets more tries, at the pace of one that does not answer.
+"""
+
+import asyncio
+import logging
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import NamedTuple
+
+from bacbridge.bacnet.encoding import apdu
+from bacbridge.bacnet.encoding.failures import Reject
+from bacbridge.bacnet.network.address import Address
+from bacbridge.bacnet.network.port import Port
+from bacbridge.bacnet.services.cov.notifier import BURST, PAUSE
+from bacbridge.bacnet.services.notifications.audiences import Addressee, Target
+from bacbridge.bacnet.services.notifications.lanes import Lane
+from bacbridge.bacnet.services.notifications.ledger import Device, Ledger, Notification
+from bacbridge.bacnet.services.notifications.locator import LINK_IS_DOWN, NO_DEVICE, NO_ROUTER, Locator, Place
+from bacbridge.bacnet.services.presence import Presence
+from bacbridge.bacnet.transport.causes import Cause, cause_of
+from bacbridge.bacnet.transport.pdu import Answer
+from bacbridge.bacnet.transport.requester import ClientTransaction, Outcome, OutgoingRequest, Requester, State
+from bacbridge.datalink.interface import BROADCAST, Trouble
+
+log = logging.getLogger(__name__)
+
+PATIENCE = (1 + apdu.RETRIES) * apdu.APDU_TIMEOUT  # seconds without progress, after which a target is unreachable
+LONG_PAUSE = 20.0
+HEARD_PAUSE = 2.0  # in its place, if the recipient has been heard from since the last try
+SHORT_PAUSE = 1.0  # after a refusal, or a try that never left
+TRIES_IF_REFUSED = 3
+TRIES_IF_BUSY = 8
+
+NO_ANSWER = Trouble("it does not answer", "Check that it is running, and its address")
+BUSY = Trouble("it says that it is busy", "Check the front end")
+_HEADER = {True: 4, False: 2}  # the octets of an APDU before its parameters, by whether it is confirmed
+
+
+class Post(NamedTuple):
+    """What the couriers share."""
+
+    ledger: Ledger
+    locator: Locator
+    lanes: defaultdict[str, Lane]  # by the names of their links
+    requester: Requester
+    sender_for: Callable[[Device], Presence]
+    on_settled: Callable[[Target, bool], None]  # told whether a notification was delivered, or given up
+    on_unreachable: Callable[[Target], None]  # at each failure from then on
+
+
+@dataclass(eq=False, slots=True)
+class _Errand:
+    """The notification that is being delivered."""
+
+    notification: Notification
+    addressee: Addressee
+    transaction: ClientTransaction | None = None
+    refusals: int = 0
+    without_text: bool = False
+
+
+class Courier:
+    """The sender for one target."""
+
+    def __init__(self, target: Target, post: Post) -> None:
+        self.target = target
+        self.why = LINK_IS_DOWN  # the latest obstacle
+        self._post = post
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+        self._errand: _Errand | None = None
+        self._is_in_link = False
+        self._trying_since = inf  # without progress
+        self._due_at = -inf
+        self._due_if_heard = -inf
+        self._is_heard = False  # since the last try
+        self._asked_at = -inf
+        self._questions = 0  # since the last progress
+        self._burst = 0
+        self._is_refusing = False  # the last notification met refusals to its last try
+        self._is_logged_unreachable = False
+        self._is_closed = False
+
+    @property
+    def unreachable_since(self) -> float | None:
+        """On the event loop's clock."""
+        return self._trying_since if self._loop.time() >= self._trying_since + PATIENCE else None
+
+    @property
+    def is_at_work(self) -> bool:
+        return self._errand is not None
+
+    def wake(self) -> None:
+        """Look again at what is owed, who may speak, and whether it is time."""
+        if self._is_closed or (self._timer and self._timer.when() == 0):
+            return
+        self._run_at(0)
+
+    def hear(self) -> None:
+        """The recipient, or the router to it, has sent something."""
+        self._is_heard = True
+        if self._due_if_heard < self._due_at:
+            self._due_at = self._due_if_heard
+            self.wake()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._end_errand()
+        if self._timer:
+            self._timer.cancel()
+
+    # Choosing what to do.
+
+    def _run_at(self, when: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_at(when, self._on_timer)
+
+    def _on_timer(self) -> None:
+        self._timer = None
+        self._run()
+
+    def _run(self) -> None:
+        errand = None if self._is_closed else self._choose_errand()
+        if errand is None or self._is_in_link:
+            return
+        if errand.transaction and errand.transaction.state is State.AWAIT_CONFIRMATION:
+            return
+        if self._loop.time() < self._due_at:
+            self._run_at(self._due_at)
+            return
+        sender = self._sender(errand)
+        place = self._place(errand, sender)
+        if place is None:
+            return
+        lane = self._post.lanes[place.peer.link_name]
+        if lane.is_full:
+            lane.when_free(self, self._run)
+        else:
+            self._send(errand, sender, place)
+
+    def _choose_errand(self) -> _Errand | None:
+        """The one under way, for as long as it is owed and its device may speak; or else the oldest."""
+        errand = self._errand
+        is_owed = errand is not None and errand.addressee in errand.notification.addressees(self.target)
+        if errand and is_owed and not self._sender(errand).muted:
+            return errand
+        self._end_errand()
+        first = self._post.ledger.first(self.target, lambda device: not self._post.sender_for(device).muted)
+        if first is None:
+            self._start_afresh()
+            return None
+        self._errand = _Errand(first, first.addressees(self.target)[0])
+        self._trying_since = min(self._trying_since, self._loop.time())
+        return self._errand
+
+    def _sender(self, errand: _Errand) -> Presence:
+        return self._post.sender_for(errand.notification.entry.device)
+
+    def _place(self, errand: _Errand, sender: Presence) -> Place | None:
+        """Where to send it. With None, a pause has begun."""
+        locator = self._post.locator
+        confirmed = errand.addressee.confirmed
+        found = locator.find(self.target, sender, confirmed)
+        if isinstance(found, Place):
+            return found
+        if found == NO_ROUTER and confirmed and self._questions:
+            return locator.through_any_router(self.target.recipient, sender, self._questions)
+        if found in (NO_DEVICE, NO_ROUTER):
+            self._ask(sender)
+            self._pause(found, self._next_question_at - self._loop.time(), if_heard=0)
+        else:
+            self._pause(found, SHORT_PAUSE)
+        return None
+
+    @property
+    def _next_question_at(self) -> float:
+        return self._asked_at + self._paced(apdu.APDU_TIMEOUT)
+
+    def _ask(self, sender: Presence) -> None:
+        now = self._loop.time()
+        if now >= self._next_question_at:
+            self._asked_at = now
+            self._questions += 1
+            self._post.locator.ask(self.target.recipient, sender)
+
+    # Sending.
+
+    def _send(self, errand: _Errand, sender: Presence, place: Place) -> None:
+        peer = place.peer
+        port = sender.ports[peer.link_name]
+        content = errand.notification.content
+        _, process, confirmed = errand.addressee
+        room = min(place.longest_apdu, port.longest_reply(peer)) - _HEADER[confirmed]
+        parameters = content.parameters(process, 0 if errand.without_text else room)
+        if len(parameters) > room:
+            self._give_up(errand, f"it takes no APDU of over {place.longest_apdu} octets")
+            return
+        self._is_heard = False
+        self._is_in_link = True
+        self._post.lanes[peer.link_name].take()
+        if confirmed:
+            self._send_confirmed(errand, sender.ports, peer, parameters, content.network_priority)
+        else:
+            octets = apdu.unconfirmed(apdu.UNCONFIRMED_EVENT_NOTIFICATION, parameters)
+            port.send_watched(peer, octets, content.network_priority, False, partial(self._settled, errand, peer))
+
+    def _send_confirmed(
+        self, errand: _Errand, ports: dict[str, Port], peer: Address, parameters: bytes, priority: int
+    ) -> None:
+        if transaction := errand.transaction:
+            request = transaction.request
+            if transaction.ports is ports and request.peer == peer and request.parameters == parameters:
+                transaction.retry()
+                return
+            transaction.cancel()
+        request = OutgoingRequest(
+            peer,
+            apdu.CONFIRMED_EVENT_NOTIFICATION,
+            parameters,
+            retries=sys.maxsize,
+            is_notification=True,
+            priority=priority,
+            on_settled=partial(self._settled, errand, peer),
+        )
+        on_end = partial(self._answered, errand)
+        errand.transaction = self._post.requester.start(ports, request, on_end, partial(self._timed_out, errand))
+
+    # What comes of it.
+
+    def _settled(self, errand: _Errand, peer: Address, has_left: bool) -> None:
+        self._is_in_link = False
+        if not self._is_closed:
+            self._follow_link(errand, has_left)
+        self._post.lanes[peer.link_name].give_back()
+
+    def _follow_link(self, errand: _Errand, has_left: bool) -> None:
+        if has_left and not errand.addressee.confirmed:
+            self._finish(errand, delivered=True)
+            self._burst += 1
+            if self._burst % BURST == 0:  # nothing else slows them to what the recipient's socket can hold
+                self._due_at = self._loop.time() + PAUSE
+        elif errand is self._errand and not has_left:
+            self._pause(LINK_IS_DOWN, SHORT_PAUSE)
+        self.wake()
+
+    def _timed_out(self, errand: _Errand) -> None:
+        assert errand.transaction
+        self._ask(self._sender(errand))  # it may have moved
+        has_no_router = errand.transaction.request.peer.station == BROADCAST
+        self._pause(NO_ROUTER if has_no_router else NO_ANSWER, self._paced(0), if_heard=HEARD_PAUSE)
+
+    def _answered(self, errand: _Errand, outcome: Outcome) -> None:
+        assert outcome.answer
+        errand.transaction = None
+        if outcome.answer.pdu_type == apdu.SIMPLE_ACK:
+            self._is_refusing = errand.without_text
+            self._finish(errand, delivered=True)
+        else:
+            self._refused(errand, outcome.answer)
+
+    def _refused(self, errand: _Errand, answer: Answer) -> None:
+        errand.refusals += 1
+        try:
+            cause = cause_of(answer)
+        except Reject:
+            cause = Cause("with a refusal", "it is malformed")
+        if errand.refusals >= (TRIES_IF_BUSY if cause.is_busy else TRIES_IF_REFUSED):
+            self._give_up(errand, f"it answers {cause}")
+        elif cause.is_busy:
+            self._pause(BUSY, self._paced(apdu.APDU_TIMEOUT))
+        else:
+            errand.without_text = errand.refusals == TRIES_IF_REFUSED - 1
+            self._due_at = self._loop.time() + (0 if self._is_refusing else SHORT_PAUSE)
+            self.wake()
+
+    def _give_up(self, errand: _Errand, why: str) -> None:
+        if not self._is_refusing:
+            text = errand.notification.entry.text
+            log.warning("a notification to %s is given up, since %s: %r", self.target, why, text)
+        self._is_refusing = True
+        self._finish(errand, delivered=False)
+
+    def _finish(self, errand: _Errand, delivered: bool) -> None:
+        if self._is_logged_unreachable:
+            log.info("the recipient %s can be reached again", self.target)
+        self._post.ledger.settle(errand.notification, errand.addressee)
+        self._post.on_settled(self.target, delivered)
+        self._start_afresh()
+        self.wake()
+
+    def _start_afresh(self) -> None:
+        self.why = LINK_IS_DOWN  # until a try has left, nothing else can hold it up
+        self._trying_since = inf
+        self._questions = 0
+        self._is_logged_unreachable = False
+        self._due_at = -inf
+        self._end_errand()
+
+    def _end_errand(self) -> None:
+        if self._errand and self._errand.transaction:
+            self._errand.transaction.cancel()
+        self._errand = None
+
+    def _paced(self, seconds: float) -> float:
+        """That pause, or the long one if the target is unreachable."""
+        return seconds if self.unreachable_since is None else LONG_PAUSE
+
+    def _pause(self, why: Trouble, seconds: float, if_heard: float = inf) -> None:
+        now = self._loop.time()
+        self.why = why
+        self._due_at = now + seconds
+        self._due_if_heard = now + if_heard
+        if self._is_heard and if_heard:
+            self._due_at = min(self._due_at, self._due_if_heard)
+        self.wake()
+        if self.unreachable_since is None:
+            return
+        if not self._is_logged_unreachable:
+            self._is_logged_unreachable = True
+            log.warning("the recipient %s cannot be reached, and its notifications wait: %s", self.target, why)
+        self._post.on_unreachable(self.target)
