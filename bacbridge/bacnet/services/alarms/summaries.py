@@ -1,6 +1,7 @@
 """GetEventInformation and GetAlarmSummary, which list a device's alarms in the order of their objects' identifiers."""
 
 from bisect import bisect_right
+from functools import cache
 from typing import TYPE_CHECKING
 
 from bacbridge.bacnet.encoding import apdu, tags
@@ -9,6 +10,8 @@ from bacbridge.bacnet.services.alarms.parameters import decode_last_received
 from bacbridge.bacnet.services.context import ServiceContext
 from bacbridge.bacnet.transport.pdu import COMPLEX_ACK_HEADER
 from bacbridge.bacnet.transport.request import ConfirmedRequest
+from bacbridge.bacnet.transport.responder import too_long
+from bacbridge.bacnet.transport.segments import longest_result
 from bacbridge.events.event import EventState, NotifyType
 
 if TYPE_CHECKING:
@@ -43,8 +46,14 @@ def get_event_information(context: ServiceContext, request: ConfirmedRequest) ->
 def get_alarm_summary(context: ServiceContext, request: ConfirmedRequest) -> None:
     """Every object that is not normal, and whose Notify_Type is alarm."""
     tags.TagReader(request.parameters).end()
-    result = b"".join(_alarm_summary(each) for each in context.database.listed_alarms() if _is_in_alarm(each))
-    context.responder.send_result(request, result)
+    room = longest_result(request)
+    result = bytearray()
+    for reporter in filter(_is_in_alarm, context.database.listed_alarms()):
+        result += tags.identifier(reporter.subject.identifier)
+        result += _state_and_acked(reporter.state, reporter.acked)
+        if len(result) > room:  # early, since a trunk may be waiting
+            raise too_long(request)
+    context.responder.send_result(request, bytes(result))
 
 
 def _page(summaries: bytes, more_events: bool) -> bytes:
@@ -71,6 +80,6 @@ def _is_in_alarm(reporter: "Reporter") -> bool:
     return reporter.state != EventState.NORMAL and reporter.settings.notify_type == NotifyType.ALARM
 
 
-def _alarm_summary(reporter: "Reporter") -> bytes:
-    identifier = tags.identifier(reporter.subject.identifier)
-    return identifier + tags.enumerated(reporter.state) + tags.flags(reporter.acked)
+@cache
+def _state_and_acked(state: EventState, acked: tuple[bool, ...]) -> bytes:
+    return tags.enumerated(state) + tags.flags(acked)
