@@ -10,11 +10,13 @@ class ListOf(NamedTuple):
     """What the list services need to know of a list. They read it, change it, and write it whole.
 
     `split` is given the object and encoded elements. It yields each element, encoded so that equal ones have equal
-    octets, and raises Error when it comes to one that the list cannot hold.
+    octets, and raises Error when it comes to one that is malformed. `check` is given the object and one element that
+    is to be added, and raises Error if this object's list cannot hold it.
     """
 
     split: Callable[[Any, bytes], Iterator[bytes]]
     longest: int  # in elements
+    check: Callable[[Any, bytes], None] = lambda subject, element: None
 
 
 def with_elements(kind: ListOf, subject: Any, present: bytes, given: bytes) -> bytes:
@@ -23,6 +25,10 @@ def with_elements(kind: ListOf, subject: Any, present: bytes, given: bytes) -> b
     for number, element in enumerate(_given(kind, subject, given), start=1):
         if element in elements:
             continue
+        try:
+            kind.check(subject, element)
+        except Error as error:
+            raise error.of_element(number) from None
         if len(elements) >= kind.longest:
             why = f"the list holds at most {kind.longest} elements"
             raise Error("resources", "no-space-to-add-list-element", why).of_element(number)

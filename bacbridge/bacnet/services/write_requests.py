@@ -4,7 +4,8 @@ import asyncio
 import contextlib
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
+from typing import Any
 
 from bacbridge.bacnet.encoding.failures import Abort, Error
 from bacbridge.bacnet.network.address import Address
@@ -49,7 +50,11 @@ class WriteRequests:
         for plc in plcs:
             self._by_plc[plc].take(request.peer)
         place = Place(self._queue, plcs)
-        task = self._loop.create_task(self._run(device, request, changes, arrived, place, responder.defer(request)))
+        self.run(self._run(device, request, changes, arrived, place, responder.defer(request)), plcs)
+
+    def run(self, work: Coroutine[Any, Any, None], plcs: set[str]) -> None:
+        """Run a request as a task. A stop waits for it, and so does a reload that changes one of these PLCs."""
+        task = self._loop.create_task(work)
         self._tasks[task] = plcs
         task.add_done_callback(self._tasks.pop)
 

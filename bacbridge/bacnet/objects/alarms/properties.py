@@ -5,23 +5,16 @@ The standard makes them all optional, since an object need not report.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bacbridge.bacnet.encoding import decode, tags
-from bacbridge.bacnet.encoding.dates import Date, Time, date_of, time_of
+from bacbridge.bacnet.encoding import decode, tags, time_stamps
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.lists import ListOf
 from bacbridge.bacnet.objects.points.datatypes import CODECS
 from bacbridge.bacnet.objects.properties import Property, Write, array
 from bacbridge.values.keys import MAX_STATES
 from bacbridge.values.objects import Family, ObjectType
-
-if TYPE_CHECKING:
-    from bacbridge.bacnet.objects.alarms.reporter import Reporter
-
-_DATE_TIME = 2  # that choice of a BACnetTimeStamp
 
 
 def alarm_properties(object_type: ObjectType) -> list[Property]:
@@ -32,16 +25,11 @@ def alarm_properties(object_type: ObjectType) -> list[Property]:
         _setting("event-enable", tags.flags, partial(decode.flags, size=3)),
         Property("acked-transitions", lambda each: tags.flags(each.reporter.acked), required=False, live=True),
         _setting("notify-type", tags.enumerated, decode.enumerated),
-        array("event-time-stamps", lambda each: time_stamps(each.reporter), required=False, live=True),
+        array("event-time-stamps", _time_stamps, required=False, live=True),
         array("event-message-texts", _message_texts, required=False, live=True),
         _setting("event-detection-enable", tags.boolean, decode.boolean),
         _setting("time-delay-normal", tags.unsigned, decode.unsigned),
     ]
-
-
-def time_stamps(reporter: "Reporter") -> list[bytes]:
-    """The elements of Event_Time_Stamps."""
-    return [_time_stamp(each) for each in reporter.stamps]
 
 
 def _of_its_algorithm(object_type: ObjectType) -> list[Property]:
@@ -58,7 +46,11 @@ def _of_its_algorithm(object_type: ObjectType) -> list[Property]:
         return [Property("feedback-value", _feedback_value, required=False, live=True)]
     if object_type.family is Family.BINARY:
         return [_setting("alarm-value", _encode_alarm_value, _decode_alarm_value, field="alarm_values")]
-    return [_setting("alarm-values", _encode_states, _decode_states, list_of=ListOf(_split_states, MAX_STATES))]
+    return [
+        _setting(
+            "alarm-values", _encode_states, _decode_states, list_of=ListOf(_split_states, MAX_STATES, _check_state)
+        )
+    ]
 
 
 def _setting(
@@ -109,12 +101,9 @@ def _feedback_value(subject: Any) -> bytes:
     return encoded
 
 
+def _time_stamps(subject: Any) -> list[bytes]:
+    return [time_stamps.encode(each) for each in subject.reporter.stamps]
+
+
 def _message_texts(subject: Any) -> list[bytes]:
     return [tags.text(each) for each in subject.reporter.texts]
-
-
-def _time_stamp(moment: datetime | None) -> bytes:
-    """That of a transition which has not happened is wholly unspecified."""
-    if moment is None:
-        return tags.enclosed(_DATE_TIME, tags.date(Date()) + tags.time(Time()))
-    return tags.enclosed(_DATE_TIME, tags.date(date_of(moment)) + tags.time(time_of(moment)))

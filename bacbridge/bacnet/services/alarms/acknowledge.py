@@ -1,6 +1,5 @@
 """AcknowledgeAlarm. The object's Reporter decides whether the state and the time stamp are those of its event."""
 
-import asyncio
 import logging
 
 from bacbridge.bacnet.encoding.failures import Abort, Error
@@ -13,16 +12,12 @@ from bacbridge.bacnet.transport.request import ConfirmedRequest
 
 log = logging.getLogger(__name__)
 
-_tasks: set[asyncio.Task[None]] = set()
-
 
 def acknowledge_alarm(context: ServiceContext, request: ConfirmedRequest) -> None:
     """The answer is deferred, since it waits for the state file. It waits for no PLC."""
     acknowledgement = decode_acknowledgement(request.parameters)
     answer = context.responder.defer(request)
-    task = asyncio.create_task(_answer(context.database, request, acknowledgement, answer))
-    _tasks.add(task)
-    task.add_done_callback(_tasks.discard)
+    context.layer.write_requests.run(_answer(context.database, request, acknowledgement, answer), plcs=set())
 
 
 async def _answer(

@@ -4,8 +4,7 @@ from bisect import bisect_right
 from functools import cache
 from typing import TYPE_CHECKING
 
-from bacbridge.bacnet.encoding import apdu, tags
-from bacbridge.bacnet.objects.alarms import properties
+from bacbridge.bacnet.encoding import apdu, tags, time_stamps
 from bacbridge.bacnet.services.alarms.parameters import decode_last_received
 from bacbridge.bacnet.services.context import ServiceContext
 from bacbridge.bacnet.transport.pdu import COMPLEX_ACK_HEADER
@@ -68,7 +67,7 @@ def _event_summary(reporter: "Reporter") -> bytes:
             tags.context_identifier(0, reporter.subject.identifier),
             tags.context(1, reporter.state),
             tags.as_context(2, tags.flags(reporter.acked)),
-            tags.enclosed(3, b"".join(properties.time_stamps(reporter))),
+            tags.enclosed(3, b"".join(map(time_stamps.encode, reporter.stamps))),
             tags.context(4, settings.notify_type),
             tags.as_context(5, tags.flags(settings.event_enable)),
             tags.enclosed(6, b"".join(priorities)),
