@@ -6,6 +6,7 @@ from typing import Any
 
 from bacbridge.config.fields import Table
 from bacbridge.memory.profile import Limits, shipped
+from bacbridge.site.alarms.table import NotificationClassTable
 from bacbridge.site.jobs.control import ControlTable
 from bacbridge.site.jobs.exchange import ExchangeTable
 from bacbridge.site.jobs.server import ServerTable
@@ -21,6 +22,7 @@ Schema = dict[str, Any]
 def site_schema() -> Schema:
     tables: dict[str, type[Table]] = TABLES | {"control_registers": ControlTable}
     lists: dict[str, type[Table]] = LISTS | {
+        "notification_class": NotificationClassTable,
         "exchange": ExchangeTable,
         "modbus_server": ServerTable,
         "ud_link": LinkTable,

@@ -7,6 +7,7 @@ from bacbridge.config.positions import Key
 from bacbridge.config.source import Source
 from bacbridge.sheets.cells import Value
 from bacbridge.sheets.listed import Entry, Remark
+from bacbridge.site.alarms.spec import DEFAULT_CLASS
 from bacbridge.site.device import LAST_INSTANCE, DeviceTable
 from bacbridge.site.points.read import read_points
 from bacbridge.site.points.table import MAX_POINTS, MapTable
@@ -70,6 +71,9 @@ def finished(entries: list[Entry], notes: list[Remark]) -> list[dict[str, Value]
     names = {unit: find_unit(unit)[0] for unit in {table["units"] for table in with_units}}
     for table in with_units:
         table["units"] = names[table["units"]]
+    for table in maps:
+        if len(table.get("alarm_value", ())) == 1:
+            table["alarm_value"] = table["alarm_value"][0]
     return maps
 
 
@@ -79,6 +83,9 @@ def _needs_of_site(tables: list[MapTable]) -> Iterator[str]:
         yield f"the site will need max_instance = {highest} in [device]."
     if len({table.object for table in tables}) < len(tables):
         yield "several PLCs have the same objects, so each will need a device_instance."
+    for number in sorted({table.notification_class for table in tables if table.notification_class is not None}):
+        if number != DEFAULT_CLASS:
+            yield f"the site will need a [[notification_class]] with instance = {number}."
     total = sum(table.count for table in tables)
     if total > MAX_POINTS:
         yield f"there are {total} points, and a site takes {MAX_POINTS} at most."

@@ -3,7 +3,9 @@
 from typing import Any
 
 from bacbridge.importer.write import as_csv
+from bacbridge.sheets.alarm_columns import ALARM_COLUMNS
 from bacbridge.sheets.quoting import as_text
+from bacbridge.site.points.alarms.written import alarm_keys
 from bacbridge.site.points.override import takes_override
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.points.table import MapTable
@@ -14,17 +16,23 @@ __all__ = ["as_text", "to_csv"]
 
 # These go last, so that every column of an earlier release keeps its place.
 _LAST = ("max_age", "on_release", "override")
-_COLUMNS = [*(key for key in MapTable.model_fields if key not in ("count", *_LAST)), *_LAST]
+_COLUMNS = [*(key for key in MapTable.model_fields if key not in ("count", *_LAST, *ALARM_COLUMNS)), *_LAST]
 
 
 def to_csv(site: Site) -> str:
-    """One row per point, with every default spelt out. To be saved as UTF-8."""
-    return as_csv(map(_table, site.points), _COLUMNS)
+    """One row per point, with every default spelt out. To be saved as UTF-8.
+
+    Only a site that has alarms gets their columns.
+    """
+    columns = list(_COLUMNS)
+    if any(point.alarm for point in site.points):
+        columns += ALARM_COLUMNS
+    return as_csv(map(_table, site.points), columns)
 
 
 def _table(point: PointSpec) -> dict[str, Any]:
     kind = point.object_type
-    keys = kind.keys - {"count", "address", "write_address"}
+    keys = kind.keys - {"count", "address", "write_address", *ALARM_COLUMNS}
     if kind.family is Family.BINARY and (point.bits, point.write_bits) == (1, 1):
         keys -= {"type", "word_order", "invalid"}
     if point.access != "commandable":
@@ -44,4 +52,4 @@ def _table(point: PointSpec) -> dict[str, Any]:
         table["write_address"] = point.write_location.text
     if point.write_only and "write-only" not in kind.access:  # an output, which stays commandable
         table["access"] = "write-only"
-    return table
+    return table | (alarm_keys(point) or {})

@@ -14,13 +14,12 @@ from bacbridge.importer.options import Options
 from bacbridge.importer.questions import Answer, Questions
 from bacbridge.importer.report import Report, visible
 from bacbridge.importer.settings import STORAGE_KEYS, apply_settings
+from bacbridge.sheets.alarm_columns import keys_in_use
 from bacbridge.sheets.cells import Value
 from bacbridge.sheets.files import read_sheet
 from bacbridge.sheets.listed import Entry, Listed, Remark, entries_of, is_significant
 from bacbridge.sheets.rows import SeveralSheets, Sheet, Unreadable, heading
 from bacbridge.site.points.table import MapTable
-
-_OUR_HEADINGS = {heading(key) for key in MapTable.model_fields}
 
 
 class PointList(NamedTuple):
@@ -90,13 +89,14 @@ def _is_our_own(sheet: Sheet, options: Options) -> bool:
     if options.base or options.table or options.station or options.type:
         return False
 
+    ours = {heading(key) for key in keys_in_use(MapTable.model_fields, sheet.header.cells)}
     for column in columns:
         if column.roles == ["ignore"]:
             continue
         if column.is_given:  # a column that had to be named is somebody else's, and so is the spelling in its cells
             return False
         written = sheet.header.cells[column.at] if column.at < len(sheet.header.cells) else ""
-        is_foreign = written != "" and heading(written) not in _OUR_HEADINGS
+        is_foreign = written != "" and heading(written) not in ours
         if is_foreign and is_significant(column.title, sheet.column(column.at)):
             return False
         if heading(column.title) == "byteorder" and column.share(lambda text: "first" not in text.lower()):

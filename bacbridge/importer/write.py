@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 
 from bacbridge.sheets.cells import Value
-from bacbridge.sheets.lists import write_raw_values, write_states
+from bacbridge.sheets.lists import write_names, write_raw_values, write_states
 from bacbridge.sheets.quoting import as_text, quote
 
 
@@ -67,8 +67,13 @@ def _cell(key: str, value: Value | None) -> str:
         return ""
     if isinstance(value, dict):
         return quote(write_states(value))
+    if key == "event_enable" and isinstance(value, list):
+        return "; ".join(map(str, value)) or "none"
+    if key == "alarm_value":
+        names = value if isinstance(value, list) else [value]
+        return quote(write_names([str(name) for name in names]))
     if isinstance(value, list):
-        text = write_raw_values(value)
+        text = write_raw_values(list(value))
         is_number = ";" not in text and "x" not in text  # to a spreadsheet, which would run "-1; 2" as a formula
         return text if is_number else as_text(text)
     if not isinstance(value, str):

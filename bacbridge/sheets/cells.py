@@ -4,17 +4,20 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from bacbridge.sheets.lists import read_raw_values, read_states, whole
+from bacbridge.sheets.lists import read_names, read_raw_values, read_states, whole
 from bacbridge.sheets.quoting import is_damaged, unquote
 from bacbridge.sheets.rows import Cell, Unusable
 from bacbridge.sheets.stored import refuse_scientific
 
-Value = str | int | float | bool | list[int | float] | list[int | float | str] | dict[str, str]
+Value = str | int | float | bool | list[int | float] | list[int | float | str] | list[str] | dict[str, str]
 
 NUMBER_KEYS = (
     *("count", "length", "scale", "offset", "min", "max", "cov_increment", "relinquish_default"),
     *("poll", "max_age", "pulse", "refresh", "on_value", "off_value"),
+    *("high_limit", "low_limit", "deadband", "time_delay", "notification_class"),
 )
+
+_LIST_KEYS = ("states", "alarm_value", "event_enable")
 
 # Spreadsheets write TRUE and FALSE in their own language.
 _YES = "true yes y on 1 wahr ja vrai oui verdadero verdadeiro vero waar sí si 是"
@@ -57,14 +60,18 @@ def convert(key: str, cell: Cell, marks: set[str]) -> Value:
     if isinstance(cell, str):
         if is_damaged(cell):
             raise ValueError("is a spreadsheet error, or has lost characters. Type it again")
-        if key != "states" and ("\n" in cell or "\r" in cell):
+        if key not in _LIST_KEYS and ("\n" in cell or "\r" in cell):
             raise ValueError("holds a line break. Remove it, or close the quote that starts the cell")
         if literal := re.fullmatch(r'="([^"]*)"', cell):  # how some programs keep a CSV cell as text
             cell = literal[1]
-    if key in ("address", "write_address", "scale_address"):
+    if key in ("address", "write_address", "scale_address", "feedback_address"):
         return _address(cell)
     if key == "states":
         return read_states(unquote(shown(cell)))
+    if key == "alarm_value":
+        return read_names(unquote(shown(cell)))
+    if key == "event_enable":
+        return _transitions(_tidy(shown(cell)))
     if key == "invalid":
         if isinstance(cell, float) and abs(cell) >= _TOO_MANY_DIGITS:
             raise ValueError(f"has more digits than a spreadsheet keeps. {_RETYPE}")
@@ -105,6 +112,15 @@ def _number(cell: Cell, marks: set[str]) -> int | float:
     if number.is_integer() and abs(number) < _TOO_MANY_DIGITS:
         return int(number)
     return number
+
+
+def _transitions(text: str) -> list[str]:
+    """As in "to-offnormal, to-fault". An empty cell means all of them, so "none" says that there are none."""
+    if text == "none":
+        return []
+    if text == "all":
+        return ["to-offnormal", "to-fault", "to-normal"]
+    return re.findall(r"(?:to[\s_-]*)?(?:off[\s_-]*)?[^\s,;|/+\[\]\"']+", text)
 
 
 def _truth(cell: Cell) -> bool:

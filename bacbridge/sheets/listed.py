@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bacbridge.sheets.alarm_columns import alarm_key_like, is_blank, keys_in_use
 from bacbridge.sheets.cells import NUMBER_KEYS, Value, convert, decimal_marks, shown
 from bacbridge.sheets.headings import EVERYDAY_HEADINGS, SIGNIFICANT_ROLES, role_of
 from bacbridge.sheets.rows import Cell, Row, Sheet, Unreadable, Unusable, heading, repeats
@@ -54,7 +55,7 @@ def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = (
         table: dict[str, Value] = {}
         for key, cell in cells.items():
             try:
-                if cell != "":
+                if not is_blank(key, cell):
                     table[key] = convert("name" if _is_state_text(key, cells) else key, cell, marks)
             except ValueError as error:
                 what = key if isinstance(cell, Unusable) else f'{key} "{shown(cell)[:60]}"'
@@ -107,7 +108,7 @@ def _point_rows(sheet: Sheet, listed: Listed) -> Iterator[Row]:
 
 def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], listed: Listed) -> dict[int, str]:
     """The key of each column that is read."""
-    ours = {heading(key): key for key in keys}
+    ours = {heading(key): key for key in keys_in_use(keys, sheet.header.cells)}
     number = sheet.header.number
     names = [heading(cell) for cell in sheet.header.cells]
     columns: dict[int, str] = {}
@@ -133,6 +134,10 @@ def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], list
             cause = f'the column "{title}" is no key of [[map]], but could change a value, an address or an access.'
             cure = "Remove it, or convert the list with `bacbridge import --format csv`."
             listed.problems.append(Remark(number, f"{cause} {cure}"))
+        elif (key := alarm_key_like(cell)) and key not in ours.values() and sheet.column(at):
+            cure = 'Name the limits beside it "high_limit" or "low_limit"' if key == "deadband" else f'Name it "{key}"'
+            cause = f'the column "{title}" is taken for remarks, and sets no alarms.'
+            listed.notes.append(Remark(None, f"{cause} {cure} if it should."))
         else:
             listed.notes.append(Remark(number, f'the column "{title}" is no key of [[map]]: left out.'))
     return columns

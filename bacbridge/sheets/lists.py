@@ -1,4 +1,4 @@
-"""Cells that hold several values: `states` and `invalid`."""
+"""Cells that hold several values: `states`, `invalid` and `alarm_value`."""
 
 import json
 import re
@@ -45,6 +45,27 @@ def write_states(states: Mapping[str, str]) -> str:
         pass
     pairs = (f"{number} = {json.dumps(text, ensure_ascii=False)}" for number, text in states.items())
     return f"{{ {', '.join(pairs)} }}"
+
+
+def read_names(text: str) -> list[str]:
+    """From `Tripped; Fire`, or from a list as a site file writes it."""
+    if text.startswith("["):
+        try:
+            (names,) = tomllib.loads(f"names = {text}").values()
+        except (ValueError, RecursionError):
+            raise ValueError('is not a list such as Tripped; Fire or ["Tripped", "Fire"]') from None
+        return [str(name) for name in names]
+    names = [trim(name) for name in re.split(r"[;|\r\n]", text) if trim(name)]
+    if not names:
+        raise ValueError("names nothing. Fill it in, or empty the cell")
+    return list(names)
+
+
+def write_names(names: list[str]) -> str:
+    """As `Tripped; Fire` if that reads back the same, and otherwise as a site file's list."""
+    if names and not any(re.search(r"[;|\[]", name) or name != trim(name) for name in names):
+        return "; ".join(names)
+    return json.dumps(names, ensure_ascii=False)
 
 
 def read_raw_values(text: str) -> list[int | float | str]:

@@ -1,6 +1,5 @@
 """Reads a site file whole, and reports every mistake in it at once."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from bacbridge.config.fields import Table
@@ -9,7 +8,7 @@ from bacbridge.config.source import Source
 from bacbridge.config.spelling import likely
 from bacbridge.config.synonyms import our_heading
 from bacbridge.errors import BadInput
-from bacbridge.site.alarms.spec import NotificationClassSpec
+from bacbridge.site.alarms.spec import CLASS_TABLES, NotificationClassSpec
 from bacbridge.site.crosschecks import check_against_points, check_port_names, check_silence, check_virtual_devices
 from bacbridge.site.device import DeviceTable, StatusTable
 from bacbridge.site.links import BacnetIpTable, MstpTable, check_links
@@ -34,7 +33,6 @@ TABLES: dict[str, type[Table]] = {
 }
 LISTS: dict[str, type[Table]] = {"plc": PlcTable, "map": MapTable}
 HEADINGS = {f"[[{name}]]": model for name, model in LISTS.items()}
-CLASSES = "notification_class"
 JOBS = ("exchange", "modbus_server", "ud_link", "control_registers")
 
 
@@ -61,14 +59,11 @@ def load_site(path: Path) -> Site:
     lists = PointLists(source)
     points = read_points(source, device, devices, placed.values(), lists)
     classes: tuple[NotificationClassSpec, ...] = ()
-    alarmed = [point for _, point in points if point.alarm]
-    if alarmed or CLASSES in source.data:
-        from bacbridge.site.alarms.classes import read_classes  # many sites do without
+    if CLASS_TABLES in source.data or any(point.alarm for _, point in points):
+        from bacbridge.site.reporting import notification_classes, staying_to_report  # many sites do without
 
-        classes = read_classes(source, {point.alarm.notification_class for point in alarmed if point.alarm})
-    for name in {point.plc for point in alarmed}:
-        if "when_offline" not in plcs[name].given:
-            plcs[name] = replace(plcs[name], when_offline="fault")
+        classes = notification_classes(source, device, mstp, bacnet_ip, plcs.values(), points)
+        plcs = {plc.name: plc for plc in staying_to_report(plcs.values(), points)}
     check_virtual_devices(source, device, placed.values())
     check_against_points(source, placed.values(), points)
     check_silence(source, placed.values(), points)
@@ -128,7 +123,7 @@ def _check_top_level(source: Source) -> None:
     if source.data.get("version", VERSION) != VERSION:
         source.error(("version",), f"this bacbridge reads version {VERSION} of the site file. Upgrade bacbridge.")
         source.raise_errors()
-    known = [*TABLES, *LISTS, *JOBS, CLASSES]
+    known = [*TABLES, *LISTS, *JOBS, CLASS_TABLES]
     for key in source.data.keys() - {"version", *known}:
         owner = next((name for name, model in (TABLES | LISTS).items() if key in model.model_fields), None)
         hint = f" It belongs under the heading of the {owner} table." if owner else likely(key, known)

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from bacbridge.plc.forecast import LineForecast, StationForecast
 from bacbridge.site.plcs.spec import PlcSpec
+from bacbridge.site.points.alarms.written import alarm_keys
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.spec import Site
 
@@ -73,4 +74,5 @@ def _name(point: PointSpec, plc: PlcSpec) -> Hashable:
 def _shown(point: PointSpec, plc: PlcSpec, first_instance: int) -> Hashable:
     name = _name(point, plc)
     numbers = point.type, point.word_order, point.byte_order, point.scale, point.offset, point.units
-    return point.kind, point.instance - first_instance, name, point.location.text, numbers, point.access, point.poll
+    place = point.kind, point.instance - first_instance, point.location.text
+    return place, name, numbers, point.access, point.poll, str(alarm_keys(point))

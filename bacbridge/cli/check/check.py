@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from bacbridge.cli.arguments import SiteFile
+from bacbridge.cli.check.alarms import alarm_table, class_rows, class_table
 from bacbridge.cli.check.alike import Devices, alike_devices, alike_lines, ranges, span_of
 from bacbridge.cli.check.line_warnings import Finding, line_warnings
 from bacbridge.cli.check.slave_report import Round, SlaveReport
@@ -19,6 +20,7 @@ from bacbridge.config.source import BadFile, Problem, Source
 from bacbridge.plc.forecast import LineForecast, StationForecast, forecast
 from bacbridge.site.load import load_site
 from bacbridge.site.plcs.read import read_plcs
+from bacbridge.site.points.alarms.written import alarm_keys
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.spec import Site
 from bacbridge.text import counted, printable
@@ -42,7 +44,7 @@ def check(site: SiteFile, as_json: Annotated[bool, typer.Option("--json", help="
         from bacbridge.jobs.report import report_on
 
         jobs, copying = report_on(loaded.jobs), copying_load(loaded.jobs, loaded.plcs)
-    lines = forecast(loaded.plcs, loaded.points, copying)
+    lines = forecast(loaded.plcs, loaded.points + loaded.feedbacks, copying)
     plans = {station.plc.name: _plan(loaded, station, line) for line in lines for station in line.stations}
     slave = SlaveReport(loaded, lines)
     findings = [*(warning for line in lines for warning in line_warnings(line)), *slave.warnings()]
@@ -51,9 +53,10 @@ def check(site: SiteFile, as_json: Annotated[bool, typer.Option("--json", help="
         rounds = slave.rounds()
         report = {
             "device": {"instance": loaded.device.instance, "name": loaded.device.name},
-            "points": [_point(point) | {"device": point.device} for point in loaded.points],
+            "points": [_point(point) | {"device": point.device, "alarm": alarm_keys(point)} for point in loaded.points],
             "plcs": [plans[plc.name] for plc in loaded.plcs],
             "lines": [_line(line, rounds.get(line.port)) for line in lines],
+            "notification_classes": class_rows(loaded),
         }
         _print_json([], warnings, report | jobs)
     else:
@@ -151,6 +154,9 @@ def _print_details(
         _print_points(others)
     if len(alike := alike_lines(lines)) > MOST_LINES:
         print("\n".join(map(line_text, alike)), end="\n\n")
+    if site.notification_classes:
+        print("Notification classes:")
+        _print_table(class_table(site))
     for title, rows in jobs.items():
         print(f"{title}:")
         _print_table(rows)
@@ -182,6 +188,8 @@ def _print_devices(group: Devices, plan: Row) -> None:
 
 def _print_points(points: list[PointSpec]) -> None:
     _print_table([_point(point) for point in points])
+    if alarms := alarm_table(points):
+        _print_table(alarms)
 
 
 def _print_table(rows: list[Row]) -> None:

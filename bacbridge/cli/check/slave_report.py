@@ -38,7 +38,8 @@ class SlaveReport:
     def rounds(self) -> dict[str, tuple[Round, Round]]:
         """By port, where requests are shortened: a round of polls, and what it would be for a master."""
         short = [plc for plc in self._site.plcs if plc.memory.short]
-        whole = forecast([replace(plc, memory=plc.memory.unshortened()) for plc in short], self._site.points, {})
+        polled = self._site.points + self._site.feedbacks
+        whole = forecast([replace(plc, memory=plc.memory.unshortened()) for plc in short], polled, {})
         ours = {line.port: line for line in self._lines}
         return {line.port: (_round(ours[line.port]), _round(line)) for line in whole}
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from bacbridge.cli.check.alarms import alarm_summary
 from bacbridge.cli.check.alike import Devices, alike_lines, span_of
 from bacbridge.cli.tables import aligned
 from bacbridge.config.source import Problem
@@ -25,6 +26,7 @@ def summary(
         "Slave": slave_costs[:MOST_LINES],
         "Devices": _at_most(MOST_DEVICES, [group.plcs for group in groups], map(_devices, groups), "other device"),
         "Points": [_counts(site)],
+        "Alarms": list(alarm_summary(site)),
         "Warnings": [f"{len(warnings)}, printed last, on standard error" if warnings else "none"],
     }
     return aligned(("" if at else title, text) for title, texts in sections.items() for at, text in enumerate(texts))

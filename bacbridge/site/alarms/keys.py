@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bacbridge.config.fields import LARGEST_REAL
+from bacbridge.config.fields import Real
 from bacbridge.site.alarms.spec import TRANSITIONS, Transitions
 from bacbridge.site.device import LAST_INSTANCE
 
@@ -37,9 +37,18 @@ def transition_bits(names: list[Any]) -> Transitions:
 
 
 TransitionName = Annotated[Literal["to-offnormal", "to-fault", "to-normal"], BeforeValidator(_transition)]
-TransitionNames = Annotated[list[TransitionName], Field(max_length=10), BeforeValidator(as_list)]
+TransitionNames = Annotated[
+    list[TransitionName],
+    Field(max_length=10),
+    BeforeValidator(as_list, json_schema_input_type=TransitionName | list[TransitionName]),
+]
 Instance = Annotated[int, Field(ge=0, le=LAST_INSTANCE)]
-Limit = Annotated[int | float, Field(ge=-LARGEST_REAL, le=LARGEST_REAL)]  # a count may have more digits than a float
-Deadband = Annotated[int | float, Field(ge=0, le=LARGEST_REAL)]
+Count = Annotated[int, Field(ge=0, lt=2**64)]
+Limit = Real | Count  # a count may have more digits than a float
+Deadband = Annotated[Real, Field(ge=0)] | Count
 Delay = Annotated[int, Field(ge=0, le=LONGEST_DELAY), BeforeValidator(_whole)]
-AlarmValues = Annotated[list[str | int | bool], Field(max_length=1000), BeforeValidator(as_list)]
+AlarmValues = Annotated[
+    list[str | int | bool],
+    Field(max_length=1000),
+    BeforeValidator(as_list, json_schema_input_type=str | int | bool | list[str | int]),
+]

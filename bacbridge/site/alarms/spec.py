@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from bacbridge.site.points.spec import PointSpec
 
 TRANSITIONS = ("to-offnormal", "to-fault", "to-normal")
+CLASS_TABLES = "notification_class"  # their heading in the site file
 DEFAULT_CLASS = 1
 MAX_RECIPIENTS = 32  # of one class
 LOCAL_NETWORK = 0

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from bacbridge.errors import DoesNotFit
@@ -30,12 +30,7 @@ def points_of(entry: Entry, plc: PlcSpec) -> list[Mapped]:
     """Reports the entry's first mistake, and gives the points before it."""
     mapped: list[Mapped] = []
     try:
-        points = _points(entry, plc)
-        if entry.table.model_fields_set & ALARM_KEYS:
-            from bacbridge.site.points.alarms.read import with_alarms  # many sites do without
-
-            points = with_alarms(entry, points, lambda other: _points(other, plc))
-        mapped.extend(Mapped(entry, point) for point in points)
+        mapped.extend(Mapped(entry, point) for point in _with_any_alarms(entry, plc))
         if mapped and mapped[0].point.access != "read-only":
             _check_writable(entry, mapped[0].point)
         if mapped and entry.table.override is not None and entry.table.object_type.writable:
@@ -43,6 +38,14 @@ def points_of(entry: Entry, plc: PlcSpec) -> list[Mapped]:
     except Mistake as mistake:
         entry.error(mistake.key, str(mistake))
     return mapped
+
+
+def _with_any_alarms(entry: Entry, plc: PlcSpec) -> Iterable[PointSpec]:
+    if ALARM_KEYS.isdisjoint(entry.table.model_fields_set):
+        return _points(entry, plc)
+    from bacbridge.site.points.alarms.read import points_with_alarms  # many sites do without
+
+    return points_with_alarms(entry, plc, _points)
 
 
 def _points(entry: Entry, plc: PlcSpec) -> Iterator[PointSpec]:

@@ -7,7 +7,7 @@ from bacbridge.errors import BadInput
 from bacbridge.site.device import LAST_INSTANCE
 from bacbridge.site.points.entry import Entry
 from bacbridge.site.points.table import MapTable, either
-from bacbridge.values.objects import OBJECT_TYPES, Family, ObjectType
+from bacbridge.values.objects import ALARM_KEYS, OBJECT_TYPES, Family, ObjectType
 from bacbridge.values.types import DATA_TYPES
 from bacbridge.values.units import find_unit
 
@@ -25,7 +25,7 @@ def check_keys(entry: Entry) -> bool:
     """Whether its keys are fit to make points of."""
     table = entry.table
     unfit = dict([*_conflicts(table), *_access(table), *_not_applying(table)])
-    for key, message in (*unfit.items(), *_values(table)):
+    for key, message in (*unfit.items(), *_values(table), *_alarms(table)):
         entry.error(key, message)
     if entry.refused & {"on_value", "off_value", "write_address"}:  # without them, it would seem to be misplaced
         return False
@@ -39,11 +39,18 @@ def objects_like(kind: ObjectType, access: str) -> str:
 
 
 def _not_applying(table: MapTable) -> Iterator[tuple[str, str]]:
-    for key in table.model_fields_set - table.object_type.keys:
+    for key in table.model_fields_set - table.object_type.keys - ALARM_KEYS:
         takers = [row for row in OBJECT_TYPES.values() if key in row.keys]
         akin = [row for row in takers if row.family is table.object_type.family] or takers
         names = either(row.abbreviation for row in akin)
         yield key, f"{key} does not apply to {table.object}. Remove it, or make the object {names}."
+
+
+def _alarms(table: MapTable) -> Iterator[tuple[str, str]]:
+    if not ALARM_KEYS.isdisjoint(table.model_fields_set):
+        from bacbridge.site.points.alarms.keys import alarm_mistakes  # many sites do without
+
+        yield from alarm_mistakes(table)
 
 
 def _access(table: MapTable) -> Iterator[tuple[str, str]]:

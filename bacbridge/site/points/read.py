@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bacbridge.config.positions import Key
 from bacbridge.config.source import Source
 from bacbridge.config.spelling import likely
+from bacbridge.site.alarms.spec import CLASS_TABLES, DEFAULT_CLASS
 from bacbridge.site.device import LAST_INSTANCE, DeviceTable
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.block import Mapped, points_of
@@ -133,10 +134,27 @@ class _Reader:
                 check_hazards(plc, listed + mapped)
                 check_guesses(plc, listed + mapped)
                 check_overlaps(listed + mapped)
+                self._check_classes(listed + mapped)
         self._causes.report()
         self._report_past()
         self._lists.report()
         return self._placed
+
+    def _check_classes(self, points: Iterable[Mapped]) -> None:
+        for entry in dict.fromkeys(entry for entry, point in points if point.alarm):
+            number = entry.table.notification_class
+            if number is not None and number not in self._classes:
+                cure = f"Add a [[{CLASS_TABLES}]] table with instance = {number} to the site."
+                message = f"there is no notification class {number}. {cure}"
+                self._causes.add(message, partial(entry.error, "notification_class"), message, "point")
+
+    @cached_property
+    def _classes(self) -> list[object]:
+        """The instances that a point may name, even of tables that have mistakes."""
+        tables = self._source.data.get(CLASS_TABLES)
+        if not isinstance(tables, list):
+            tables = [tables]
+        return [DEFAULT_CLASS, *(table.get("instance") for table in tables if isinstance(table, dict))]
 
     def _has_room(self, place: Key, count: int) -> bool:
         before, self._total = self._total, self._total + count

@@ -12,16 +12,17 @@ from bacbridge.importer.maker.notation.addresses import bits_of
 from bacbridge.importer.maker.notation.datatypes import type_of
 from bacbridge.importer.maker.notation.kinds import is_address, is_number, is_unit, is_yes_or_no
 from bacbridge.sheets import terms
+from bacbridge.sheets.alarm_columns import ALARM_COLUMNS, keys_in_use
 from bacbridge.sheets.cells import shown
 from bacbridge.sheets.headings import SIGNIFICANT_ROLES, role_of
 from bacbridge.sheets.rows import Sheet, heading
 from bacbridge.site.points.table import MapTable
 
-_OUR_KEYS = {heading(key): key for key in MapTable.model_fields}
 # Makers use these keys' names for other things, so they are ours only beside an object column.
 _COMMON_WORDS = (
     *("object", "address", "name", "description", "type", "access", "units", "min", "max", "states", "invalid"),
     *("scale", "offset", "count", "length", "poll", "word_order", "byte_order", "plc", "pulse", "refresh"),
+    *ALARM_COLUMNS,
 )
 # Whether a cell suits a role.
 _SUITS: dict[str, Callable[[str], object]] = {
@@ -77,7 +78,8 @@ def _our_keys(regmap: RegisterMap) -> dict[str, str]:
     excluded = {role for column in regmap.columns for role in column.roles}
     if not has_objects(regmap.columns):
         excluded.update(_COMMON_WORDS)
-    return {name: key for name, key in _OUR_KEYS.items() if key not in excluded}
+    keys = keys_in_use(MapTable.model_fields, (column.title for column in regmap.columns))
+    return {heading(key): key for key in keys if key not in excluded}
 
 
 def _note_scale_in_text(column: Column) -> None:

@@ -1,46 +1,64 @@
 """Gives the points of an entry their alarms."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
 from bacbridge.site.alarms.keys import transition_bits
 from bacbridge.site.alarms.spec import ALL_TRANSITIONS, DEFAULT_CLASS, AlarmSpec
+from bacbridge.site.plcs.spec import PlcSpec
+from bacbridge.site.points.alarms.feedback import PointMaker, feedbacks_of
+from bacbridge.site.points.alarms.keys import LIMIT_KEYS, alarm_mistakes
+from bacbridge.site.points.alarms.limits import check_limits
+from bacbridge.site.points.alarms.states import alarm_values
 from bacbridge.site.points.entry import Entry
 from bacbridge.site.points.spec import PointSpec
-from bacbridge.site.points.table import MapTable
-
-PointsOf = Callable[[Entry], Iterator[PointSpec]]
+from bacbridge.values.objects import ALARM_KEYS, Family
 
 
-def with_alarms(entry: Entry, points: Iterator[PointSpec], points_of: PointsOf) -> Iterator[PointSpec]:
+def points_with_alarms(entry: Entry, plc: PlcSpec, make_points: PointMaker) -> list[PointSpec]:
+    """Raises Mistake. An entry whose alarm keys have been refused gives its points without alarms."""
     table = entry.table
-    specs = list(points)
-    alarm = _shared(_alarm_of(table, specs[0]))
+    points = list(make_points(entry, plc))
+    if any(alarm_mistakes(table)):
+        return points
+    first = points[0]
+    if "high_limit" in first.object_type.keys:
+        check_limits(table, first)
+    alarm = _shared(_alarm_of(entry, first), first.object_type.family)
+    _warn(entry, first, alarm)
     if table.feedback_address is None:
-        yield from (replace(point, alarm=alarm) for point in specs)
-        return
-    keys = table.model_dump(include={"count", "states", "poll", "max_age", "invert"}, exclude_unset=True)
-    kind = "MSI" if specs[0].states else "BI"
-    other = MapTable(object=f"{kind}{table.instance}", address=table.feedback_address, **keys)
-    for point, feedback in zip(specs, points_of(replace(entry, table=other)), strict=True):
-        yield replace(point, alarm=replace(alarm, feedback=feedback))
+        return [replace(point, alarm=alarm) for point in points]
+    feedbacks = feedbacks_of(entry, plc, first, make_points)
+    return [replace(point, alarm=replace(alarm, feedback=own)) for point, own in zip(points, feedbacks, strict=True)]
 
 
 @lru_cache(maxsize=256)
-def _shared(alarm: AlarmSpec) -> AlarmSpec:
+def _shared(alarm: AlarmSpec, family: Family) -> AlarmSpec:
+    """Like points share one. The family keeps a count's 80 apart from an analog 80.0, which is equal to it."""
     return alarm
 
 
-def _alarm_of(table: MapTable, point: PointSpec) -> AlarmSpec:
-    names = {"inactive": 0, "active": 1} | {text.lower(): n for n, text in enumerate(point.state_texts, 1)}
+def _alarm_of(entry: Entry, point: PointSpec) -> AlarmSpec:
+    table = entry.table
+    number = int if point.object_type.family is Family.COUNT else float
     return AlarmSpec(
         notification_class=DEFAULT_CLASS if table.notification_class is None else table.notification_class,
-        high_limit=table.high_limit,
-        low_limit=table.low_limit,
-        deadband=table.deadband or 0,
-        alarm_values=tuple(names[str(each).lower()] for each in table.alarm_value or ()),
+        high_limit=None if table.high_limit is None else number(table.high_limit),
+        low_limit=None if table.low_limit is None else number(table.low_limit),
+        deadband=number(table.deadband or 0),
+        alarm_values=alarm_values(entry, point),
         time_delay=table.time_delay or 0,
         text=table.alarm_text,
         event_enable=ALL_TRANSITIONS if table.event_enable is None else transition_bits(table.event_enable),
     )
+
+
+def _warn(entry: Entry, point: PointSpec, alarm: AlarmSpec) -> None:
+    table = entry.table
+    if table.model_fields_set & ALARM_KEYS == {"deadband"} and entry.refused.isdisjoint(LIMIT_KEYS):
+        cause = f"deadband gives {point.object} an alarm, but it has no high_limit or low_limit."
+        entry.warn("deadband", f"{cause} Add one. For the least change that is notified, use cov_increment.")
+    if table.feedback_address and alarm.time_delay < point.poll:
+        cause = f"the feedback of {point.object} is read every {point.poll:g} s, so each command may raise an alarm"
+        cure = "Set time_delay to the time that the plant takes to follow, plus that."
+        entry.warn("feedback_address", f"{cause} before it is seen to follow. {cure}")
