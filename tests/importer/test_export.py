@@ -12,6 +12,7 @@ from bacbridge.memory.profile import shipped, shipped_profile
 from bacbridge.sheets.quoting import quote, trim, unquote
 from bacbridge.site.load import load_site
 from bacbridge.site.points.table import MapTable
+from bacbridge.values.objects import ALARM_KEYS
 
 MAPPINGS = Path(__file__).parents[2] / "mappings"
 DRIVES = [name for name in shipped() if shipped_profile(name).named]
@@ -132,7 +133,7 @@ def test_every_object_and_every_way_of_reading_and_writing(round_trip):
     ]
     rows = round_trip(maps)
     assert {key for row in rows for key in row if row[key]} >= {key for table in maps for key in table} - {"count"}
-    assert set(rows[0]) == set(MapTable.model_fields) - {"count"}
+    assert set(rows[0]) == set(MapTable.model_fields) - {"count", *ALARM_KEYS}
     assert rows[7]["states"] == "'-1=Low; 7=Très haut"
 
 

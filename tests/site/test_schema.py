@@ -28,7 +28,7 @@ def test_the_published_schema_is_current():
 
 def test_it_is_a_valid_schema_of_every_table():
     Draft7Validator.check_schema(SCHEMA)
-    assert SCHEMA["properties"].keys() == {"version", *TABLES, *LISTS, *JOBS}
+    assert SCHEMA["properties"].keys() == {"version", *TABLES, *LISTS, *JOBS, "notification_class"}
 
 
 def test_every_key_is_described():

@@ -44,7 +44,7 @@ def said(tmp_path):
             ("#plc", key)
             for key in ("building", "duration", "rotation", "timezone", "priority", "role", "password", "offset")
         ),
-        *(("#map", key) for key in ("alarm_text", "trend", "location", "priority", "state_file")),
+        *(("#map", key) for key in ("trend", "location", "priority", "state_file")),
     ],
 )
 def test_an_unknown_key_draws_no_far_fetched_guess(said, table, key):
