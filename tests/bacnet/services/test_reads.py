@@ -122,7 +122,7 @@ async def test_the_device_claims_exactly_the_services_that_it_executes(tmp_path,
     device.feed(f"0100 1007 2c{AV1}")
     assert len(device.link.take()) == claimed[33] + claimed[34] == (2 if mac == 3 else 0)
     types = [n for n, bit in enumerate(shown["protocol-object-types-supported"]) if bit]
-    assert types == [0, 1, 2, 3, 4, 5, 8, 13, 14, 19, 23, 40, 46]
+    assert types == [0, 1, 2, 3, 4, 5, 8, 13, 14, 15, 19, 23, 40, 46]
     assert str(shown["segmentation-supported"]) == ("segmented-transmit" if mac == 3 else "no-segmentation")
     assert {"max-master" in shown, "active-cov-subscriptions" in shown, device.read(AV1, 22) == real(0.5)} == {mac == 3}
 

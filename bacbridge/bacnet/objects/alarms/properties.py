@@ -46,11 +46,8 @@ def _of_its_algorithm(object_type: ObjectType) -> list[Property]:
         return [Property("feedback-value", _feedback_value, required=False, live=True)]
     if object_type.family is Family.BINARY:
         return [_setting("alarm-value", _encode_alarm_value, _decode_alarm_value, field="alarm_values")]
-    return [
-        _setting(
-            "alarm-values", _encode_states, _decode_states, list_of=ListOf(_split_states, MAX_STATES, _check_state)
-        )
-    ]
+    of_states = ListOf(_split_states, MAX_STATES, _check_state)
+    return [_setting("alarm-values", _encode_states, _decode_states, list_of=of_states)]
 
 
 def _setting(
