@@ -19,6 +19,7 @@ from bacbridge.store.store import Store
 
 SECTION = "clock"  # of the state file
 LEAST_STEP = 1.0  # seconds. A smaller move is the network's delay, and is worth no save and no line in the log
+YEARS = range(1970, 2154)  # to which it may be set. A stamp must fit a BACnet date, which ends with 2154
 
 _KEY = "device"
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
@@ -51,7 +52,7 @@ class Synchronisation(BaseModel, frozen=True, defer_build=True):
     """The entry in the state file."""
 
     boot_id: str
-    booted: Annotated[float, Field(gt=-1e10, lt=1e10)]  # when the uptime was 0, in seconds since 1970
+    booted: Annotated[float, Field(gt=-2e9, lt=5.81e9)]  # when the uptime was 0, in seconds since 1970
 
 
 class Clock:

@@ -9,11 +9,12 @@ from bacbridge.bacnet.encoding.dates import Date, Time, datetime_of
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.services.context import ServiceContext
 from bacbridge.bacnet.transport.request import UnconfirmedRequest
-from bacbridge.clock import LEAST_STEP, Clock
+from bacbridge.clock import LEAST_STEP, YEARS, Clock
 
 log = logging.getLogger(__name__)
 
 _NO_MOMENT = "its date or time has a wildcard, or does not exist"
+_BAD_YEAR = f"its year is not from {YEARS[0]} to {YEARS[-1]}"
 
 
 def time_synchronization(context: ServiceContext, request: UnconfirmedRequest) -> None:
@@ -48,6 +49,9 @@ def _synchronise(
     moment = decode(request.parameters)
     if moment is None:
         context.layer.transactions.refusals.note(peer, service, _NO_MOMENT)
+        return
+    if moment.year not in YEARS:
+        context.layer.transactions.refusals.note(peer, service, _BAD_YEAR)
         return
     clock = context.database.device.clock
     is_first = not clock.is_synchronised

@@ -64,6 +64,8 @@ async def test_all_the_properties_have_their_datatypes_and_are_read_afresh(tmp_p
             f"a4 7e070103 b4 {time}"
             for time in ("ff1e0000", "091eff00", "091e00ff", "181e0000", "091e3c00", "091e0064")
         ),
+        "a4 00010101 b4 00000000",
+        "a4 fe0c1f02 b4 173b3b00",
         "",
         "a4 7e070103",
         "b4 091e0000 a4 7e070103",
@@ -89,10 +91,10 @@ async def test_the_date_counts_and_not_its_weekday(tmp_path):
 
 @pytest.mark.parametrize(
     ("request_", "date"),
-    [(UTC + "a4 00010101 b4 00000000", "ff0c1f07"), (LOCAL + "a4 fe0c1f02 b4 173b3b00", "ff010103")],
+    [(UTC + "a4 46010104 b4 00000000", "450c1f03"), (LOCAL + "a4 fd0c1f01 b4 173b3b00", "fe010102")],
 )
 @on_fake_clock
-async def test_a_clock_beyond_bacnet_s_years_can_still_be_read(tmp_path, request_, date):
+async def test_the_first_and_last_moments_that_are_taken_leave_a_bacnet_date(tmp_path, request_, date):
     device = Device(tmp_path, device=NEW_YORK)
     device.feed(request_)
     await asyncio.sleep(2)
