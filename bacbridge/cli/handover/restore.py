@@ -45,6 +45,7 @@ def restore(
         f"{counted(len(site.points), 'point')}, as backed up on {backup.taken:%Y-%m-%d at %H:%M %z}.",
         *(f"{old} is changed to {new}." for old, new in done.ports.items() if old != new),
         *_about_commands(done, with_commands),
+        *_about_alarms(site),
         *_about_own_writes(site),
         *_about_addresses(site),
     ]
@@ -65,6 +66,11 @@ def _about_commands(done: Restoration, with_commands: bool) -> Iterator[str]:
     for kind, words in _KINDS.items():
         if points := done.commands.get(kind):
             yield f"  {words} {_listed(points)}"
+
+
+def _about_alarms(site: Site) -> Iterator[str]:
+    if site.notification_classes:
+        yield "Old alarms and unsent notifications are left out. Any alarm that still stands is reported afresh."
 
 
 def _about_own_writes(site: Site) -> Iterator[str]:

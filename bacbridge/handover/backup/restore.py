@@ -25,6 +25,10 @@ from bacbridge.text import printable
 
 _BAD_NAMES = (errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG)
 
+# The sections of the state file that were true only when the backup was taken. The event states go with the
+# notifications: kept alone, they would hide a standing alarm of which nobody had been told yet.
+OF_THE_MOMENT = ("alarms", "notifications", "audiences", "clock")
+
 
 @dataclass(frozen=True)
 class Restoration:
@@ -62,7 +66,7 @@ def prepare(backup: Backup, port_options: Iterable[str] = (), *, with_commands: 
     changes = new_ports(port_options, places.values(), backup.ports)
     ports = {port: changes.get(port, port) for port in places.values()}
 
-    state = _state(backup)
+    state = {name: section for name, section in _state(backup).items() if name not in OF_THE_MOMENT}
     if changes:
         state = with_ports(state, ports)
     commands = commands_in(state)

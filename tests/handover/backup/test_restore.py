@@ -4,9 +4,11 @@ import asyncio
 import errno
 import json
 import os
+from datetime import datetime
 
 import pytest
 
+from bacbridge.bacnet.objects.properties import Write
 from bacbridge.errors import BadInput
 from bacbridge.handover.backup.restore import restore_backup
 from bacbridge.handover.backup.take import take_backup
@@ -17,7 +19,8 @@ from tests.support.bacnet.live import lasting_port, on_loopback
 from tests.support.clock import on_fake_clock
 from tests.support.invoke import invoke
 from tests.support.jobs.plant import rig_of, row
-from tests.support.sites import TRUNK, plc_table, table
+from tests.support.sites import TRUNK, plc_table, point_table, table
+from tests.support.status.alarms import acknowledge, deaf_recipients, told
 
 
 def restored(archive, *ports, with_commands=True):
@@ -53,6 +56,31 @@ async def test_a_restored_site_writes_only_with_commands(tmp_path, with_commands
         await asyncio.sleep(10)
     cells = [("ahu", "D", 0), ("ahu", "D", 1), ("fan", "D", 0), ("ahu", "M", 0)]
     assert [rig.writes(*cell) for cell in cells] == expected
+
+
+@on_fake_clock
+async def test_a_restored_site_has_no_old_notification_or_time_and_reports_a_standing_alarm_afresh(tmp_path):
+    (tmp_path / "old").mkdir()
+    with deaf_recipients() as recipients:
+        hot = point_table("AI0", "D0", type="int16", count=2, high_limit=80)
+        site = on_loopback(lasting_port()) + plc_table() + hot + told(recipients)
+        async with rig_of(tmp_path / "old", site).running() as old:
+            old.bridge.clock.set_utc(datetime(2000, 1, 1))
+            old.put("ahu", "D", 0, 90, 90)
+            await asyncio.sleep(2)
+            await acknowledge(old.bridge, old.point(0, "AI"))
+            write = Write(b"", 16, "the desk", 0)
+            await old.bridge.alarms.reporter_of(old.point(0, "AI")).change("high_limit", 70.0, write)
+            assert old.bridge.alarms.outbox.owed == 3
+        take_backup(old.path, tmp_path / "ahu.zip")
+        restore_backup(tmp_path / "ahu.zip", tmp_path / "new", (), with_commands=True)
+        new = rig_of(tmp_path / "new", site)
+        new.put("ahu", "D", 0, 75, 0)
+        async with new.running():
+            assert (new.bridge.alarms.outbox.owed, new.bridge.clock.is_synchronised) == (0, False)
+            await asyncio.sleep(2)
+            (alarm,) = new.bridge.alarms.listed()
+            assert (alarm.point.name, all(alarm.acked), new.bridge.alarms.outbox.owed) == ("AI0", False, 1)
 
 
 def test_two_ports_are_swapped_with_their_stored_entries(tmp_path):
