@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 from bacbridge import reservations
 from bacbridge.bacnet.server import Server
+from bacbridge.clock import Clock
 from bacbridge.datalink.interface import NetworkState
 from bacbridge.errors import PortError
 from bacbridge.plc.attendance import Attendance
@@ -33,6 +34,7 @@ from bacbridge.store.problem import FileProblem
 from bacbridge.store.store import Store
 
 if TYPE_CHECKING:
+    from bacbridge.bacnet.device.alarm_overview import AlarmOverview
     from bacbridge.datalink.ip.link import IpLink
     from bacbridge.datalink.mstp.link import Link
     from bacbridge.jobs.jobs import Jobs
@@ -89,6 +91,18 @@ class Bridge:
     @property
     def subscription_count(self) -> int:
         return self._server.subscription_count
+
+    @property
+    def clock(self) -> Clock:
+        return self._server.devices.clock
+
+    @property
+    def alarms(self) -> "AlarmOverview | None":
+        if not self.site.notification_classes:
+            return None
+        from bacbridge.bacnet.device.alarm_overview import AlarmOverview  # many sites do without
+
+        return AlarmOverview(self._server.devices, self.site)
 
     @property
     def state_problem(self) -> FileProblem | None:

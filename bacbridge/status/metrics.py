@@ -49,6 +49,8 @@ class _Collector(NamedTuple):
         for key, meaning in _LINE_GAUGES.items():
             yield _gauges(f"line_{key}", meaning, "port", {line["port"]: line[key] for line in status["line_loads"]})
         yield _gauges("jobs", "Jobs in each state", "state", status["jobs"])
+        if "alarms" in status:
+            yield from _alarms(status["alarms"], status["clock"])
         dropped = "Log lines that standard error did not take"
         yield CounterMetricFamily("bacbridge_dropped_log_lines", dropped, status["dropped_log_lines"])
         yield from PROCESS_COLLECTOR.collect()
@@ -61,6 +63,20 @@ def _problems(problems: list[Json]) -> Metric:
     for kind, severity in SEVERITIES.items():
         gauge.add_metric([kind, severity], counts[kind])
     return gauge
+
+
+def _alarms(alarms: Json, clock: Json) -> Iterator[Metric]:
+    yield _gauges("alarms_standing", "Points in each event state but normal", "state", alarms["standing"])
+    yield _gauge("alarms_unacknowledged", "Points that await an acknowledgement", alarms["unacknowledged"])
+    counts = alarms["notifications"]
+    yield _gauge("notifications_waiting", "Events that some recipient has yet to get", counts["waiting"])
+    yield CounterMetricFamily("bacbridge_notifications_sent", "Delivered, to each recipient", counts["sent"])
+    yield CounterMetricFamily("bacbridge_notifications_dropped", "Refused, or lost to a full queue", counts["dropped"])
+    unreachable = sum(each["cause"] is not None for each in alarms["recipients"])
+    yield _gauge("recipients_unreachable", "Recipients that do not take what they are owed", unreachable)
+    yield _gauge(
+        "clock_correction_seconds", "How far the bridge's clock is ahead of the computer's", clock["correction"]
+    )
 
 
 def _trunk(trunk: Json) -> Iterator[Metric]:

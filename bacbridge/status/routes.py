@@ -11,7 +11,7 @@ from aiohttp import web
 
 from bacbridge import logs
 from bacbridge.points.point import Point
-from bacbridge.status import metrics
+from bacbridge.status import alarms, metrics
 from bacbridge.status.detail import detail
 from bacbridge.status.frames import PlcFrames, TrunkFrames, recent_frames
 from bacbridge.status.hints import Hints
@@ -21,7 +21,7 @@ from bacbridge.status.problems import survey
 from bacbridge.status.recent import Recent
 from bacbridge.status.report import ports, report
 from bacbridge.status.throttle import Throttle
-from bacbridge.status.view import Json, View
+from bacbridge.status.view import Json, Reporter, View
 from bacbridge.text import printable
 
 T = TypeVar("T")
@@ -47,6 +47,7 @@ class Routes:
             web.get("/api/status", self._status),
             web.get("/api/points", self._points),
             web.get("/api/point", self._point),
+            web.get("/api/alarms", self._alarms),
             web.get("/api/jobs", self._jobs),
             web.get("/api/log", self._log),
             web.get("/api/history", self._samples),
@@ -63,10 +64,11 @@ class Routes:
 
     async def _report(self) -> Json:
         points, by_plc = await self._finder.count()
+        about_alarms = await alarms.summary(self._view, self._throttle)
         warnings = await survey.warnings(self._view, self._throttle)
         await self._throttle.turn()
         clocks = {"time": time.time(), "uptime": round(time.monotonic() - self._started)}
-        status: Json = clocks | report(self._view, warnings) | {"points": points}
+        status: Json = clocks | report(self._view, warnings) | {"points": points} | about_alarms
         for plc in status["plcs"]:
             plc["points"] = by_plc.get(plc["name"], {})
         return status
@@ -94,27 +96,43 @@ class Routes:
     async def _points(self, request: web.Request) -> web.StreamResponse:
         search = request.query.get("search", "")
         qualities = set(filter(None, request.query.get("quality", "").split(",")))
-        offset, limit = _whole(request, "offset") or 0, _whole(request, "limit")
+        part = _part(request)
         if len(search) > MAX_SEARCH:
             raise web.HTTPBadRequest(text=f"search is over the limit of {MAX_SEARCH} characters. Shorten it.\n")
         if not qualities.issubset(FILTERS):
             raise web.HTTPBadRequest(text=f"quality must be some of {','.join(FILTERS)}.\n")
         misordered = _flag(request, "misordered")
         misread = _flag(request, "misread")
+        in_alarm = _flag(request, "alarm")
         await self._hints.refresh()
         points = await self._finder.find(search, qualities, request.query.get("plc"))
         if misordered:
             points = await self._keep(points, self._hints.is_misordered)
         if misread:
             points = await self._keep(points, self._hints.of)
-        wanted = points[offset : None if limit is None else offset + limit]
-        return await self._stream(request, {"total": len(points), "offset": offset}, "points", wanted, self._row, 40)
+        if in_alarm:
+            listed = self._view.alarms.listed() if self._view.alarms else []
+            slices = self._throttle.slices(listed, 2000)
+            marked = {reporter.point async for some in slices for reporter in some}
+            points = await self._keep(points, marked.__contains__)
+        return await self._stream_part(request, part, "points", points, self._row)
+
+    async def _alarms(self, request: web.Request) -> web.StreamResponse:
+        part = _part(request)
+        listed = await alarms.in_order(self._view.alarms, self._throttle)
+        return await self._stream_part(request, part, "alarms", listed, alarms.row)
 
     async def _keep(self, points: Sequence[Point], test: Callable[[Point], object]) -> list[Point]:
         return [point async for some in self._throttle.slices(points, 2000) for point in some if test(point)]
 
     def _row(self, point: Point) -> Json:
-        return row(point, self._hints.of(point))
+        return row(point, self._hints.of(point)) | self._alarm(point, alarms.mark)
+
+    def _alarm(self, point: Point, as_json: Callable[[Reporter], Json]) -> Json:
+        """The field "alarm", for a point that has one."""
+        if point.spec.alarm and self._view.alarms and (reporter := self._view.alarms.reporter_of(point)):
+            return {"alarm": as_json(reporter)}
+        return {}
 
     async def _point(self, request: web.Request) -> web.Response:
         if not (named := re.fullmatch("([A-Z]{2,3})([0-9]{1,7})", request.query.get("object", "").upper())):
@@ -122,7 +140,8 @@ class Routes:
         await self._hints.refresh()
         if (point := self._view.table.get(named[1], int(named[2]), _whole(request, "device"))) is None:
             raise web.HTTPNotFound(text="There is no such point. Give device only for a virtual device's point.\n")
-        return web.json_response(detail(point, self._hints.of(point), self._recent.of(point)), dumps=_dumps)
+        facts = detail(point, self._hints.of(point), self._recent.of(point))
+        return web.json_response(facts | self._alarm(point, alarms.detail), dumps=_dumps)
 
     async def _jobs(self, request: web.Request) -> web.StreamResponse:
         return await self._stream(request, {}, "jobs", self._view.job_states, dict, 120)
@@ -155,6 +174,11 @@ class Routes:
             raise web.HTTPNotFound(text=f"There is no such line. The lines are: {', '.join(known) or 'none'}.\n")
         return port, line
 
+    async def _stream_part(
+        self, request: web.Request, part: slice, key: str, items: Sequence[T], as_row: Callable[[T], Json]
+    ) -> web.StreamResponse:
+        return await self._stream(request, {"total": len(items), "offset": part.start}, key, items[part], as_row, 40)
+
     async def _stream(
         self, request: web.Request, head: Json, key: str, items: Sequence[T], as_row: Callable[[T], Json], size: int
     ) -> web.StreamResponse:
@@ -176,6 +200,13 @@ class Routes:
 
 def _dumps(data: object) -> str:
     return json.dumps(data, separators=(",", ":"))
+
+
+def _part(request: web.Request) -> slice:
+    """The part of a list that `offset` and `limit` ask for."""
+    offset = _whole(request, "offset") or 0
+    limit = _whole(request, "limit")
+    return slice(offset, None if limit is None else offset + limit)
 
 
 def _flag(request: web.Request, name: str) -> bool:

@@ -305,3 +305,21 @@ async def test_a_duplicate_device_instance_is_a_problem(browser, tmp_path):
         await browser.shows("#problems", "device 1234")
         assert await browser.run("$('#verdict').innerText") != "healthy"
         assert b"\nbacbridge_duplicate_devices 1.0\n" in (await rig.get("/metrics")).body
+
+
+async def test_alarms_on_a_phone(browser, tmp_path):
+    hot = point_table("AI0", "hr:900", name=MARKUP, type="int16", high_limit=80, alarm_text=MARKUP + "W" * 170)
+    plain = point_table("AI1", "hr:901", type="int16")
+    async with bridged(tmp_path, hot, plain) as rig:
+        await browser.open(f"{rig.url}/#only=alarm", *PHONE)
+        await browser.shows("#alarm-rows .text", MARKUP)
+        await browser.shows("#clock", "from the computer")
+        await browser.shows("#point-rows .mark", "high limit, unacknowledged")
+        await browser.shows("#point-count", "1 of 2")
+        assert await browser.run("document.documentElement.scrollWidth") == PHONE[0]
+        await browser.click("#alarm-rows a")
+        await browser.shows("#alarm-facts", "High limit\n80")
+        await rig.bridge.reload(rig.site(plain))
+        await browser.holds("$('#alarms').hidden && $('#only-alarms').hidden")
+        assert await browser.run("$('#leak')") is None
+        assert [complaint for complaint in await browser.complaints() if "404" not in complaint] == []

@@ -162,7 +162,7 @@ async def test_the_log_and_the_lines_that_it_lost(rig, monkeypatch):
 
 
 async def test_no_route_shows_the_password_or_takes_a_change(rig):
-    api = "status", "points", "point?object=AV1", "jobs", "log", "history", "frames", "frames.pcap"
+    api = "status", "points", "point?object=AV1", "alarms", "jobs", "log", "history", "frames", "frames.pcap"
     for path in ("/", "/metrics", *(f"/api/{name}" for name in api)):
         response = await rig.get(path)
         assert response.status == 200 and PASSWORD.encode() not in response.body

@@ -1,13 +1,14 @@
 """`bacbridge status`."""
 
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 
 import typer
 
 from bacbridge.cli.arguments import SiteFile
 from bacbridge.control_socket.client import RunningBridge, require_bridge
 from bacbridge.control_socket.messages import Json
-from bacbridge.text import counted, printable
+from bacbridge.text import counted, duration, printable
 
 
 def status(site: SiteFile) -> None:
@@ -19,13 +20,15 @@ def status(site: SiteFile) -> None:
     lines.append(_row("Health", _verdict(faults, len(problems) - faults)))
     for problem in problems:
         lines += ["", *_problem(problem)]
+    if listed := summary.get("listed_alarms"):
+        lines += ["", *_alarms(listed, summary["listed_in_all"])]
     print("\n".join(map(printable, lines)))
     if faults:
         raise typer.Exit(1)
 
 
 def _summary(bridge: RunningBridge, summary: Json) -> Iterator[str]:
-    yield _row("Bridge", f"bacbridge {bridge.release}, process {bridge.pid}, up for {_duration(summary['uptime'])}")
+    yield _row("Bridge", f"bacbridge {bridge.release}, process {bridge.pid}, up for {duration(summary['uptime'])}")
     yield _row("Device", f'{summary["instance"]} "{summary["name"]}"')
     for link in summary["links"]:
         yield _row("Link", link)
@@ -33,6 +36,26 @@ def _summary(bridge: RunningBridge, summary: Json) -> Iterator[str]:
     yield _row("Points", _counts(summary["points"]))
     if summary["jobs"]:
         yield _row("Jobs", _counts(summary["jobs"]))
+    if alarms := summary.get("alarms"):
+        clock = summary["clock"]
+        yield _row("Alarms", _counts(alarms["standing"] | {"unacknowledged": alarms["unacknowledged"]}))
+        yield _row("Time", f"{_stamp(clock['time'])} {clock['zone']}, {clock['source']}")
+
+
+def _alarms(listed: list[Json], total: int) -> Iterator[str]:
+    for alarm in listed:
+        device = alarm["plc"] if alarm["device"] is None else f"{alarm['plc']} (device {alarm['device']})"
+        since = f" since {_stamp(alarm['since'])}" if alarm["since"] else ""
+        acknowledged = "acknowledged" if alarm["acknowledged"] else "unacknowledged"
+        yield _row("Alarm", f'{alarm["object"]} "{alarm["name"]}" of {device}: {alarm["state"]}{since}, {acknowledged}')
+        yield _row("  Text", alarm["text"])
+    if more := total - len(listed):
+        yield _row("Alarms", f"{more} more. The status page lists them all.")
+
+
+def _stamp(iso: str) -> str:
+    """The bridge's local time, to the second."""
+    return f"{datetime.fromisoformat(iso):%Y-%m-%d %H:%M:%S}"
 
 
 def _problem(problem: Json) -> Iterator[str]:
@@ -54,10 +77,3 @@ def _row(label: str, text: str) -> str:
 
 def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {state}" for state, count in counts.items() if count) or "none"
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("day", 86400), ("hour", 3600), ("minute", 60)):
-        if seconds >= 2 * length:
-            return counted(int(seconds // length), unit)
-    return counted(int(seconds), "second")

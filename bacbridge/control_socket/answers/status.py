@@ -6,20 +6,33 @@ from collections.abc import AsyncIterator
 
 from bacbridge.bridge import Bridge
 from bacbridge.control_socket.messages import Json
+from bacbridge.status import alarms
 from bacbridge.status.points import Finder
 from bacbridge.status.problems import survey
+
+MOST_ALARMS = 20  # that are listed one by one
 
 
 async def answer(bridge: Bridge, arguments: Json) -> AsyncIterator[Json]:
     throttle = bridge.throttle
     points, _ = await Finder(bridge, throttle).count()
+    about_alarms = await _alarms(bridge)
     warnings = await survey.warnings(bridge, throttle)
     await throttle.turn()
     problems = survey.faults(bridge) + warnings
-    yield _summary(bridge) | {"points": points}
+    yield _summary(bridge) | {"points": points} | about_alarms
     async for some in throttle.slices(problems, 20):
         for problem in some:
             yield problem.as_json()
+
+
+async def _alarms(bridge: Bridge) -> Json:
+    summary = await alarms.summary(bridge, bridge.throttle)
+    if not summary:
+        return {}
+    del summary["alarms"]["recipients"]  # the problems name those in trouble
+    listed = await alarms.in_order(bridge.alarms, bridge.throttle)
+    return summary | {"listed_alarms": list(map(alarms.row, listed[:MOST_ALARMS])), "listed_in_all": len(listed)}
 
 
 def _summary(bridge: Bridge) -> Json:

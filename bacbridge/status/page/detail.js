@@ -1,9 +1,10 @@
 // One point, from the words on the wire to its commands. Figures come from `text`: JSON.parse rounds 64-bit numbers.
 
 import { amend, choose, chosen, whenChosen } from "./address.js";
+import { stamp } from "./alarms.js";
 import { byId, clock, duration, element, fill, list, seconds, shape, show } from "./dom.js";
-import { feed, whenLost } from "./feed.js";
-import { ageOf, isTrusted, keyOf, verdictOn } from "./verdict.js";
+import { feed, isLost, whenLost } from "./feed.js";
+import { ageOf, alarmMark, isTrusted, keyOf, verdictOn } from "./verdict.js";
 
 const LETTERS = { "high-first high-first": "ABCD", "low-first high-first": "CDAB", "high-first low-first": "BADC", "low-first low-first": "DCBA" };
 const PRIORITIES = { 1: "Manual life safety", 2: "Automatic life safety", 5: "Critical equipment", 6: "Minimum on/off", 8: "Manual operator" };
@@ -46,11 +47,13 @@ function draw(point) {
   fill(byId("detail-now"), [
     element("span", point.text === null ? "" : "figure", point.text ?? "–"),
     element("span", ...verdictOn(point).reverse()),
+    ...(alarmMark(point) ? [element("span", ...alarmMark(point).reverse())] : []),
     element("span", "note", ageOf(point) === null ? "" : `${ageOf(point)} old`),
   ]);
   const notes = [point.fault && element("p", "alert", point.fault), override(point), orderHint(point), typeHint(point)];
   fill(byId("detail-notes"), notes.filter(Boolean));
   list(byId("detail-facts"), facts(point).filter(([, value]) => value));
+  drawAlarm(point);
   drawPriorities(point);
   drawRecent(point);
 }
@@ -100,6 +103,29 @@ function facts(point) {
     ["Access", point.access],
     ["Poll", point.poll && `every ${seconds(point.poll)}`],
   ];
+}
+
+function drawAlarm({ alarm }) {
+  byId("detail-alarm").hidden = !alarm;
+  if (!alarm) return;
+  const hasLimits = alarm.deadband !== null;
+  const delaysDiffer = alarm.time_delay_normal !== alarm.time_delay;
+  const rows = [
+    ["Event state", isLost() ? "unknown" : alarm.state.replaceAll("-", " ")],
+    ["Since", alarm.since && stamp(alarm.since)],
+    ["Text", alarm.text],
+    ["Unacknowledged", alarm.unacknowledged.join(", ")],
+    ["Detection", !alarm.detection_enabled && "disabled"],
+    ["High limit", hasLimits && (alarm.high_limit?.text ?? "disabled")],
+    ["Low limit", hasLimits && (alarm.low_limit?.text ?? "disabled")],
+    ["Deadband", alarm.deadband?.text],
+    ["Alarm when", alarm.alarm_values.map(({ text }) => text).join(", ")],
+    ["Feedback from", alarm.feedback_address],
+    ["Time delay", `${alarm.time_delay} s${delaysDiffer ? `, and ${alarm.time_delay_normal} s to normal` : ""}`],
+    ["Reports", alarm.event_enable.join(", ") || "nothing"],
+    ["Notification class", `${alarm.notification_class}`],
+  ];
+  list(byId("alarm-facts"), rows.filter(([, value]) => value));
 }
 
 function drawPriorities({ priority_array: slots, priority, relinquish_default: fallback }) {

@@ -1,5 +1,6 @@
 // The heading, and the feed that most of the page is drawn from.
 
+import { drawAlarms } from "./alarms.js";
 import { watchErrors } from "./chart.js";
 import { drawDevices, scrollToChosenDevice } from "./devices.js";
 import { byId, clock, counted, duration, show } from "./dom.js";
@@ -18,6 +19,7 @@ let heardAt = null;
 
 function drawStatus(status) {
   drawHeading(status);
+  drawAlarms(status);
   drawTrunk(status.trunk);
   drawNetwork(status);
   drawLines(status);

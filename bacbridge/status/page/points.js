@@ -22,7 +22,7 @@ const list = new Scroller(byId("point-table"), byId("point-rows"), asRow, () => 
 function query() {
   const made = new URLSearchParams({ search: search.value });
   if (chosen("plc") !== null) made.set("plc", chosen("plc"));
-  if (only.value === "misread") made.set("misread", 1);
+  if (["misread", "alarm"].includes(only.value)) made.set(only.value, 1);
   else made.set("quality", only.value === "not-good" ? NOT_GOOD : only.value);
   return `${made}`;
 }
@@ -38,10 +38,11 @@ const refresh = feed(1000, () => `api/points?${asked}&${new URLSearchParams(list
   drawCount();
 });
 
-export function countPoints({ points, stale, misread: inAll, plcs }) {
+export function countPoints({ points, stale, misread: inAll, plcs, alarms }) {
   const misread = plcs.find(({ name }) => name === chosen("plc"))?.misread ?? inAll;
   counts = { ...points, silent: Math.max(0, points.silent - stale), stale };
   drawCount();
+  byId("only-alarms").hidden = !alarms;
   byId("misread").hidden = !misread || only.value === "misread";
   show(byId("misread-count"), `${counted(misread, "point")} may have the wrong type or word order.`);
 }

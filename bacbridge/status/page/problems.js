@@ -10,6 +10,7 @@ const AT_FIRST = matchMedia("(max-width: 560px)").matches ? 2 : 3;
 // Where to look next, for a problem that names neither a device nor points.
 const SECTIONS = [
   [/trunk|^duplicate-mac$/, "trunk", "Show the trunk"],
+  [/^alarm|^recipient/, "alarms", "Show the alarms"],
   [/^job-|^server-/, "jobs", "Show the jobs"],
   [/^line-|^second-master$/, "lines", "Show the lines"],
   [/^bbmd$|^network-/, "network", "Show the networks"],

@@ -1,7 +1,7 @@
 // One point as a row of the list.
 
 import { element, tableRow } from "./dom.js";
-import { ageOf, isTrusted, keyOf, verdictOn } from "./verdict.js";
+import { ageOf, alarmMark, isTrusted, keyOf, verdictOn } from "./verdict.js";
 
 // `namesDevice` is false where the list holds the points of one device.
 export function pointRow(point, { isChosen, namesDevice }) {
@@ -9,7 +9,7 @@ export function pointRow(point, { isChosen, namesDevice }) {
   const device = namesDevice && !point.name.startsWith(`${point.plc} `) ? `${point.plc} ` : "";
   const row = tableRow("point", [
     element("span", "object", point.object),
-    element("span", "name", element("span", "label", point.name), " ", command(point)),
+    element("span", "name", element("span", "label", point.name), " ", ...mark(point), command(point)),
     value(point),
     element("span", "quality", element("span", tone, verdict)),
     element("span", "age", ageOf(point) ?? "–"),
@@ -22,6 +22,11 @@ export function pointRow(point, { isChosen, namesDevice }) {
   row.tabIndex = -1;
   row.title = [point.name, point.text, point.description, point.fault].filter(Boolean).join("\n");
   return row;
+}
+
+function mark(point) {
+  const found = alarmMark(point);
+  return found ? [element("span", ...found.reverse()), " "] : [];
 }
 
 function command({ priority, access }) {

@@ -21,6 +21,15 @@ export function verdictOn(point) {
   return ["good", "pill good"];
 }
 
+export const alarmTone = ({ state }) => ({ normal: "", fault: "warn" })[state] ?? "bad";
+
+// The text and classes of a second pill, for a point whose alarm is standing or unacknowledged. Otherwise null.
+export function alarmMark({ alarm }) {
+  if (!alarm || isLost() || (alarm.state === "normal" && alarm.acknowledged)) return null;
+  const words = [alarm.state !== "normal" && alarm.state.replaceAll("-", " "), !alarm.acknowledged && "unacknowledged"];
+  return [words.filter(Boolean).join(", "), `pill mark ${alarmTone(alarm)}`];
+}
+
 // Null if it is not known.
 export function ageOf({ age }) {
   if (age === null || isLost()) return null;

@@ -39,6 +39,11 @@ SEVERITIES = {
     "points-stale": WARNING,
     "points-overridden": WARNING,
     "points-out-of-service": WARNING,
+    "alarms-standing": WARNING,
+    "alarms-unacknowledged": WARNING,
+    "alarms-without-recipient": WARNING,
+    "recipient-unreachable": WARNING,
+    "recipient-queue-full": WARNING,
 }
 
 

@@ -4,7 +4,7 @@ Nothing is watched for the list's sake: it is worked out when somebody asks. Fau
 depends on a point. So take the warnings first and the faults last, and the faults are those of the moment.
 """
 
-from bacbridge.status.problems import jobs, network, plcs, points, service, trunk
+from bacbridge.status.problems import alarms, jobs, network, plcs, points, service, trunk
 from bacbridge.status.problems.problem import Problem
 from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
@@ -25,4 +25,5 @@ async def warnings(view: View, throttle: Throttle) -> list[Problem]:
         found += part.warnings(view)
     async for lines in throttle.slices(list(view.lines.values()), 20):
         found += [warning for line in lines for warning in plcs.line_warnings(line)]
-    return found + await points.warnings(view, throttle)
+    found += await points.warnings(view, throttle)
+    return await alarms.warnings(view, throttle) + found
