@@ -56,14 +56,13 @@ def event_type_for(spec: PointSpec) -> EventType:
 
 def out_of_range(datatype: Datatype, settings: Settings, state: EventState, value: float) -> list[Condition]:
     low_is_enabled, high_is_enabled = settings.limit_enable
+    conditions = []
     if state is EventState.HIGH_LIMIT and not high_is_enabled:
-        return [Condition(EventState.NORMAL, 0)]
+        conditions.append(Condition(EventState.NORMAL, 0))
     if state is EventState.LOW_LIMIT and not low_is_enabled:
-        return [Condition(EventState.NORMAL, 0)]
-
+        conditions.append(Condition(EventState.NORMAL, 0))
     is_high = high_is_enabled and value > settings.high_limit
     is_low = low_is_enabled and value < settings.low_limit and not is_high
-    conditions = []
     if is_high and state is not EventState.HIGH_LIMIT:
         conditions.append(Condition(EventState.HIGH_LIMIT, settings.time_delay))
     if is_low and state is not EventState.LOW_LIMIT:

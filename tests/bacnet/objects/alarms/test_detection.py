@@ -1,0 +1,250 @@
+"""What the PLC's values raise."""
+
+import asyncio
+import logging
+
+import pytest
+
+from bacbridge.bacnet.encoding.failures import Error
+from bacbridge.bacnet.objects.alarms import event_log
+from bacbridge.events.event import EventState, EventType, NotifyType
+from bacbridge.values.codec import as_real
+from bacbridge.values.types import LARGEST_REAL
+from tests.support.bacnet.device import M0, oid, real
+from tests.support.bacnet.front_end import read, write
+from tests.support.bacnet.reporting import hot
+from tests.support.clock import on_fake_clock
+from tests.support.sites import point_table, table
+
+STATES = {0: "Off", 1: "On", 8: "Hot", 9: "Tripped"}
+
+
+@on_fake_clock
+async def test_a_limit_is_strict_and_needs_no_reader(plant):
+    await plant.start(hot(name="Flow"))
+    assert [await plant.holds(each) for each in (80, 81, 78, 77)] == [[], ["high-limit"], [], ["normal"]]
+    alarm, back = plant.events
+    assert (alarm.device, alarm.text, alarm.ack_required) == (1234, "Flow: high-limit, 81", True)
+    assert (alarm.values.limit, alarm.values.deadband, alarm.values.status_flags[:2]) == (80, 2, (True, False))
+    assert (back.from_state.text, back.values.limit, back.ack_required) == ("high-limit", 80, False)
+    assert (plant.reporter().acked, plant.reporter().stamps) == ((False, True, True), (alarm.stamp, None, back.stamp))
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "event_type"),
+    [
+        ("AI1", {"scale": 0.1, "high_limit": 21.3, "deadband": 0.1}, EventType.OUT_OF_RANGE),
+        ("AO1", {"scale": 0.1, "high_limit": 21.3, "deadband": 0.1}, EventType.OUT_OF_RANGE),
+        ("LAV1", {"scale": 0.1, "high_limit": 21.3, "deadband": 0.1}, EventType.DOUBLE_OUT_OF_RANGE),
+        ("ACC1", {"high_limit": 213}, EventType.UNSIGNED_OUT_OF_RANGE),
+    ],
+)
+@on_fake_clock
+async def test_values_and_limits_compare_as_a_client_sees_them(plant, name, keys, event_type):
+    await plant.start(point_table(name, "D0", type="uint16", **keys))
+    edge = 212 if "deadband" in keys else 213
+    assert [await plant.holds(each) for each in (213, 214, edge, edge - 1)] == [[], ["high-limit"], [], ["normal"]]
+    assert {event.event_type for event in plant.events} == {event_type}
+
+
+@on_fake_clock
+async def test_one_limit_passes_straight_to_the_other_and_a_disabled_one_clears_at_once(plant):
+    await plant.start(hot(low_limit=10, time_delay=5))
+    assert [await plant.holds(90, 4), await plant.after(3), await plant.holds(5, 7)] == [
+        [],
+        ["high-limit"],
+        ["low-limit"],
+    ]
+    assert plant.events[-1].values.limit == 10
+    await plant.change(limit_enable=(False, True))
+    assert plant.heard() == ["normal"]
+
+
+@on_fake_clock
+async def test_a_delay_needs_an_unbroken_condition_and_ignores_the_clock(plant):
+    await plant.start(hot(time_delay=10))
+    await plant.change(time_delay_normal=30)
+    assert await plant.holds(90, 8) + await plant.holds(50) + await plant.holds(90, 8) == []
+    plant.devices.clock.set_local(plant.devices.clock.now().replace(year=2040, day=1, tzinfo=None))
+    assert [await plant.holds(91, 1), await plant.after(3)] == [[], ["high-limit"]]
+    assert plant.events[0].stamp.year == 2040
+    assert [await plant.holds(50, 29), await plant.after(3)] == [[], ["normal"]]
+
+
+@on_fake_clock
+async def test_a_move_between_alarm_values_is_a_new_alarm(plant):
+    await plant.start(point_table("MSI1", "D0", name="Pump", states=STATES, alarm_value=["Hot", "Tripped"]), wait=0)
+    assert [await plant.holds(each) for each in (1, 8, 9, 0)] == [[], ["offnormal"], ["offnormal"], ["normal"]]
+    assert plant.reporter("MSI1").texts == ("Pump: offnormal, Tripped", "", "Pump: normal, Off")
+
+
+@on_fake_clock
+async def test_a_dead_plc_is_a_fault_that_drops_a_pending_alarm(plant):
+    await plant.start(hot(name="Flow", time_delay=20, alarm_text="Too hot"))
+    await plant.holds(90)
+    plant.plc.stations = set()
+    assert await plant.after(60) == ["fault"]
+    plant.plc.stations = {1}
+    assert [await plant.after(19), await plant.after(20)] == [["normal"], ["high-limit"]]
+    assert [(event.event_type, event.values.reliability) for event in plant.events] == [(19, 12), (19, 0), (5, 0)]
+    assert plant.reporter().texts == ("Too hot", "Flow: fault, communication-failure", "Flow: normal, 90")
+
+
+@on_fake_clock
+async def test_another_reliability_is_another_fault_and_recovery_passes_through_normal(plant):
+    await plant.start(hot(invalid=[999]))
+    assert await plant.holds(999) == ["fault"]
+    plant.plc.stations = set()
+    assert await plant.after(10) == ["fault"]
+    plant.plc.stations = {1}
+    assert await plant.holds(90, 20) == ["normal", "high-limit"]
+    stamps = [event.stamp for event in plant.events]
+    assert stamps == sorted(set(stamps))
+
+
+@on_fake_clock
+async def test_a_stale_value_is_a_fault(plant):
+    await plant.start(hot(max_age=2), timeout=2, write_timeout=10)
+    plant.plc.stations = set()
+    assert await plant.after(2.1) == ["fault"]
+
+
+@on_fake_clock
+async def test_what_has_no_value_yet_raises_nothing(plant):
+    plant.plc.delay = lambda request: 0.15
+    await plant.start(hot(low_limit=10), point_table("AV1", "D8", access="write-only", low_limit=10))
+    plant.plc.stations = set()
+    assert await plant.after(10) == ["fault"]
+    plant.plc.stations = {1}
+    assert await plant.after(20) == ["normal"]
+    await plant.command("AV1", 5)
+    assert (plant.heard(), plant.listed()) == (["low-limit"], ["AI1", "AV1"])
+
+
+@pytest.mark.parametrize(("stations", "at_first"), [({1}, []), (set(), ["offnormal"])])
+@on_fake_clock
+async def test_online_is_no_alarm_before_the_plc_could_answer(plant, stations, at_first):
+    plant.plc.stations = stations
+    await plant.start(point_table("BI1", "@online", alarm_value="inactive"), wait=11)
+    assert plant.heard() == at_first
+    plant.plc.stations = set()
+    assert at_first + await plant.after(5) == ["offnormal"]
+
+
+@on_fake_clock
+async def test_out_of_service_it_follows_the_written_value_and_reliability(plant):
+    await plant.start(hot())
+    await write(plant.client, "AI1", "out-of-service", "11")
+    assert await plant.holds(99) == []
+    await write(plant.client, "AI1", "present-value", real(90))
+    await write(plant.client, "AI1", "reliability", "9107")
+    await write(plant.client, "AI1", "reliability", "9100")
+    await write(plant.client, "AI1", "present-value", real(50))
+    assert plant.heard() == ["high-limit", "fault", "normal", "high-limit", "normal"]
+    assert plant.events[1].values.status_flags == (True, True, False, True)
+    assert len({event.stamp for event in plant.events}) == 5
+    await write(plant.client, "AI1", "out-of-service", "10")
+    assert plant.heard() == ["high-limit"]
+
+
+@on_fake_clock
+async def test_status_flags_and_subscribers_show_an_alarm_that_a_delay_raises(plant):
+    await plant.start(hot(time_delay=5))
+    plant.client.ask(f"05 0901 1c{oid('AI1')} 2900 3900")
+    await plant.holds(90)
+    assert plant.client.link.take()[-1].hex().endswith("8204002f4f")
+    await plant.after(5)
+    assert [each.hex()[-10:] for each in plant.client.link.take()] == ["8204802f4f"]
+    assert (read(plant.client, "AI1", "status-flags"), read(plant.client, "AI1", "event-state")) == ("820480", "9103")
+
+
+@on_fake_clock
+async def test_event_enable_stops_only_the_sending(plant):
+    await plant.start(hot(event_enable=["to-normal"]))
+    assert (await plant.holds(90), plant.reporter().state, plant.reporter().acked[0]) == ([], 3, False)
+    assert await plant.holds(50) == ["normal"]
+
+
+@on_fake_clock
+async def test_without_detection_it_rests_and_sends_nothing(plant):
+    await plant.start(hot())
+    await plant.holds(90)
+    await plant.change(event_detection_enable=False)
+    reporter = plant.reporter()
+    assert (reporter.state, reporter.acked, reporter.stamps) == (0, (True,) * 3, (None,) * 3)
+    assert (await plant.holds(95), plant.listed(), plant.stored()["alarms"]) == ([], [], {})
+    await plant.change(event_detection_enable=True, notify_type=1)
+    assert (await plant.holds(50), plant.events[-1].notify_type) == (["high-limit", "normal"], NotifyType.EVENT)
+
+
+@pytest.mark.parametrize("setting", [{"alarm_values": (1,)}, {"event_detection_enable": True}])
+@on_fake_clock
+async def test_a_binary_object_with_a_class_alone_waits_for_the_front_end(plant, setting):
+    plant.plc.bits[M0] = 1
+    await plant.start(point_table("BI1", "M0", notification_class=1))
+    assert (plant.heard(), plant.reporter("BI1").settings.event_detection_enable) == ([], False)
+    await plant.change("BI1", **setting)
+    assert plant.heard() == ["offnormal"]
+
+
+@on_fake_clock
+async def test_objects_without_an_algorithm_report_their_faults(plant):
+    tables = point_table("CSV1", "D0", length=1, notification_class=1), point_table("BO1", "M0", notification_class=1)
+    await plant.start(*tables)
+    plant.plc.stations = set()
+    assert await plant.after(10) == ["fault", "fault"]
+    plant.plc.stations = {1}
+    assert await plant.holds(0x4142, 20) == ["normal", "normal"]
+
+
+@on_fake_clock
+async def test_extreme_and_contradictory_limits_settle(plant):
+    await plant.start(hot())
+    await plant.change(deadband=LARGEST_REAL, low_limit=LARGEST_REAL, limit_enable=(True, True))
+    assert [plant.heard(), await plant.holds(90), await plant.holds(91)] == [["low-limit"], ["high-limit"], []]
+    await plant.change(limit_enable=(False, True), high_limit=-LARGEST_REAL)
+    assert (plant.heard(), plant.reporter().settings.high_limit) == ([], as_real(-LARGEST_REAL))
+
+
+@on_fake_clock
+async def test_an_acknowledgement_names_the_latest_transition(plant):
+    await plant.start(hot(low_limit=10), table("notification_class", instance=1, ack_required=["to-offnormal"]))
+    await plant.holds(90)
+    await plant.holds(5)
+    await plant.holds(50)
+    high, low, _ = plant.events
+    reporter = plant.reporter()
+    for state, stamp, code in [
+        (3, high.stamp, 14),
+        (4, None, 14),
+        (1, low.stamp, 14),
+        (3, low.stamp, 73),
+        (5, low.stamp, 73),
+    ]:
+        with pytest.raises(Error) as refusal:
+            await reporter.acknowledge(state, stamp, "Ann", "a client")
+        assert (refusal.value.error_class, refusal.value.code, plant.listed()) == (5, code, ["AI1"])
+    await reporter.acknowledge(EventState.OFFNORMAL, low.stamp, "Ann", "a client")
+    await plant.acknowledge(low)
+    told = [(event.notify_type, event.to_state, event.event_type, event.text) for event in plant.events[3:]]
+    assert (told, plant.listed()) == ([(2, 4, 5, "Acknowledged by Ann")] * 2, [])
+
+
+@on_fake_clock
+async def test_the_log_names_each_event_until_there_are_too_many(plant, caplog):
+    caplog.set_level(logging.INFO, event_log.log.name)
+    await plant.start(hot(name="Flow"), point_table("BI0", "M0", count=200, alarm_value="active"))
+    await plant.holds(90)
+    await plant.acknowledge(plant.events[0])
+    for _ in range(5):
+        await plant.holds(50)
+        await plant.holds(90)
+    plant.plc.bits.update((M0 + n, 1) for n in range(200))
+    await asyncio.sleep(event_log.PERIOD)
+    lines = [record.getMessage() for record in caplog.records if record.name == event_log.log.name]
+    assert lines[:2] == [
+        "AI1 (Flow) goes from normal to high-limit, 90",
+        "AI1 (Flow): high-limit is acknowledged by 'Ann' at a client",
+    ]
+    assert len(lines) == event_log.MOST_LINES + 2
+    assert lines[-1].startswith("Changes of alarm state that were not logged: 111. The most were of AI1: 5, ")
