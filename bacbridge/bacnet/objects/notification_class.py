@@ -84,8 +84,6 @@ class NotificationClass(Object):
         if write.value and not self._can_send:
             raise Error("property", "write-access-denied", "an MS/TP slave cannot send notifications")
         await self.write_setting(write, "recipients")
-        if self.outlet:
-            self.outlet.follow(self)
 
     async def write_setting(self, write: Write, name: str) -> None:
         setting = _SETTINGS[name]
@@ -97,6 +95,8 @@ class NotificationClass(Object):
                 await self._state.keep_setting(self._key(name), stored, self._site_value(name), self.virtual_instance)
             finally:
                 self._take_stored(name)
+                if self.outlet:
+                    self.outlet.follow(self)
 
     def _take_stored(self, name: str) -> None:
         stored = self._state.setting(self._key(name), self._site_value(name), self.virtual_instance)
