@@ -23,7 +23,7 @@ from bacbridge.store.store import Store
 if TYPE_CHECKING:
     from bacbridge.bacnet.services.notifications.outbox import Outbox
 
-OWED_NOTIFICATIONS = "notifications"  # the section of the state file
+_OWED = "notifications"  # the outbox's section of the state file, named here so that looking imports nothing
 
 
 class ApplicationLayer:
@@ -47,7 +47,7 @@ class ApplicationLayer:
 
     def outbox_for(self, site: Site, store: Store) -> "Outbox | None":
         """The one outbox. It is made once the site has a class, or the store holds a notification that is owed."""
-        if self.outbox is None and (site.notification_classes or store.has_unowned(OWED_NOTIFICATIONS)):
+        if self.outbox is None and (site.notification_classes or store.has_unowned(_OWED)):
             from bacbridge.bacnet.services.notifications.outbox import Outbox
 
             self.outbox = Outbox(store, self.transactions.requester, self.address_cache())

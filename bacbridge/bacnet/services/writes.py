@@ -172,7 +172,7 @@ class Writes:
         subject = self._database.find(change.object, request.peer.link_name)
         found = look_up(subject.tables[request.port.initiates] if subject else None, change.property, change.element)
         if change.edit and not (found.list_of or change.property in _READ_ONLY_LISTS):
-            raise Error("services", "property-is-not-a-list")
+            raise Error("services", "property-is-not-alist")  # as bacpypes3 spells it
         out_of_service = subject is not None and subject.out_of_service
         if not found.writable or (found.only_out_of_service and not out_of_service):
             raise Error("property", "write-access-denied")

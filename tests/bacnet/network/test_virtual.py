@@ -128,3 +128,11 @@ async def test_the_answer_to_a_removed_device_s_last_notification_is_not_lost():
     rig = Rig()
     rig.from_ip("0120 004d030007d6 ff 200701")
     assert len(rig.own.heard) == 1
+
+
+@on_fake_clock
+async def test_a_time_that_is_broadcast_to_the_virtual_network_reaches_the_device_that_sets_the_clock():
+    rig = Rig()
+    for service in "06", "09", "03":
+        rig.from_ip(f"0120 004d00 ff 10{service} a47e0c1804 b40c000000", broadcast=True)
+    assert ([message.apdu[1] for message in rig.own.heard], rig.virtual[2005].heard) == ([6, 9], [])

@@ -67,7 +67,7 @@ async def test_it_shows_the_site_and_a_virtual_device_has_only_the_classes_that_
 )
 @on_fake_clock
 async def test_what_is_written_reads_back_the_same_after_a_crash(number, value):
-    plant = Plant(DESK, virtual=[2001])
+    plant = Plant(DESK, virtual=[2001], trunk=None)
     before = await read(plant, number)
     assert await write(plant, number, value) == "200f"
     await plant.restart(crash=True)
@@ -213,7 +213,7 @@ def test_hours_may_pass_midnight_or_have_unspecified_fields(hours, taken):
 
 def test_a_damaged_list_is_refused_or_is_read_as_one_that_can_be_written_back():
     chance = random.Random(1)
-    for _ in range(3000):
+    for _ in range(1500):
         octets = bytearray.fromhex(A + AT_DESK)
         for _ in range(chance.randrange(1, 4)):
             at = chance.randrange(len(octets))

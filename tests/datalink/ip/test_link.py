@@ -170,3 +170,26 @@ async def test_only_who_broadcasts_on_our_port_is_sure_to_hear_our_broadcasts(li
         asker.sendto(bytes.fromhex(header) + WHO_IS, (to, link.port))
     (received,) = await until(lambda: link.inbox)
     assert received.hears_broadcasts is hears
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "left"),
+    [
+        ({}, None, [False, False, True, True]),
+        ({"address": "127.0.0.1/32:0"}, None, [False, False, True, False]),
+        ({"bbmd": "127.0.0.9:47808"}, OSError(errno.ENETUNREACH, "unreachable"), [False] * 4),
+    ],
+)
+async def test_a_watched_npdu_is_told_whether_it_has_left(monkeypatch, settings, error, left):
+    def sendto(*_):
+        if error:
+            raise error
+
+    monkeypatch.setattr(socket.socket, "sendto", sendto)
+    link = IpLink(IpSettings(**{"address": f"127.0.0.1/8:{free_port(socket.SOCK_DGRAM)}", **settings}), print)
+    told = []
+    for step in link.start, link.close:
+        for destination in mac_of("127.0.0.9", 47808), BROADCAST:
+            link.send_watched(destination, WHO_IS, False, told.append)
+        await step()
+    assert told == left

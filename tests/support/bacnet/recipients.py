@@ -41,7 +41,9 @@ HOT = Event(
     from_state=EventState.NORMAL,
     to_state=EventState.HIGH_LIMIT,
     ack_required=True,
-    values=EventValues(datatype=Datatype.REAL, value=90, status_flags=(True, False, False, False), deadband=2, limit=80),
+    values=EventValues(
+        datatype=Datatype.REAL, value=90, status_flags=(True, False, False, False), deadband=2, limit=80
+    ),
 )
 
 

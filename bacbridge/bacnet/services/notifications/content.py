@@ -5,8 +5,7 @@ from typing import NamedTuple, Self
 
 from bacpypes3.basetypes import PropertyIdentifier
 
-from bacbridge.bacnet.encoding import tags
-from bacbridge.bacnet.encoding.dates import date_of, time_of
+from bacbridge.bacnet.encoding import tags, time_stamps
 from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.bacnet.encoding.numbers import number
 from bacbridge.bacnet.objects.device import DEVICE
@@ -16,7 +15,6 @@ from bacbridge.values.objects import Datatype
 
 LONGEST_VALUE = 40  # octets of a text's Present_Value. With a longer one, no message text could make it fit
 
-_DATE_AND_TIME = 2  # the choice of BACnetTimeStamp
 _BINARY_VALUE = 1  # the choices of BACnetPropertyStates
 _UNSIGNED_VALUE = 11
 _LONGEST_TEXT_HEADING = 5  # its tag, its length and its character set
@@ -57,11 +55,10 @@ def _message_text(octets: bytes) -> bytes:
 
 
 def _before_text(event: Event, priority: int) -> bytes:
-    stamp = tags.date(date_of(event.stamp)) + tags.time(time_of(event.stamp))
     parameters = (
         tags.context_identifier(1, object_identifier(DEVICE, event.device)),
         tags.context_identifier(2, event.object),
-        tags.enclosed(3, tags.enclosed(_DATE_AND_TIME, stamp)),
+        tags.enclosed(3, time_stamps.encode(event.stamp)),
         tags.context(4, event.notification_class),
         tags.context(5, priority),
         tags.context(6, event.event_type),

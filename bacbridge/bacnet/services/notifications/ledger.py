@@ -8,7 +8,6 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from bacbridge.bacnet.services.context import OWED_NOTIFICATIONS
 from bacbridge.bacnet.services.notifications.audiences import (
     Addressee,
     Audience,
@@ -22,6 +21,8 @@ from bacbridge.store.section import Section
 from bacbridge.store.store import Store
 
 log = logging.getLogger(__name__)
+
+SECTION = "notifications"
 
 # The queue's limits. The first takes 10,000 points going to fault, to normal and into alarm again.
 MAX_NOTIFICATIONS = 30_000
@@ -79,7 +80,7 @@ class Ledger:
     """
 
     def __init__(self, store: Store) -> None:
-        self._section: Section[Entry] = store.section(OWED_NOTIFICATIONS, Entry)
+        self._section: Section[Entry] = store.section(SECTION, Entry)
         self._audiences = Audiences(store)
         self._all: OrderedDict[int, Notification] = OrderedDict()  # by number, oldest first
         self._queues: dict[Target, dict[Device, deque[Notification]]] = {}

@@ -25,7 +25,7 @@ def test_the_vector_of_another_stack():
         (3, "enumerated", {"value": 1, "feedback": 0}, "3e 0e9101 0f 1a0480 2e9100 2f 3f"),
         (3, "unsigned", {"value": 2, "feedback": 3}, "3e 0e2102 0f 1a0480 2e2103 2f 3f"),
         (14, "double", {}, "ee 0d084056800000000000 1a0480 2d084000000000000000 3d084054000000000000 ef"),
-        (15, "unsigned", {"value": -90, "limit": -80, "deadband": 200}, "fe0f 09a6 1a0480 29c8 39b0 ff0f"),
+        (15, "unsigned", {"value": 200, "deadband": 200}, "fe0f 0a00c8 1a0480 29c8 3950 ff0f"),
         (16, "unsigned", {"value": 300}, "fe10 0a012c 1a0480 2902 3950 ff10"),
         (19, "real", {"reliability": 12}, "fe13 090c 1a0480 2e 0955 2e4442b400002f 2f ff13"),
         (19, "enumerated", {"value": 1, "feedback": 0}, "fe13 0900 1a0480 2e 0955 2e91012f 0928 2e91002f 2f ff13"),
@@ -34,7 +34,8 @@ def test_the_vector_of_another_stack():
     ],
 )
 def test_the_values_of_each_event_type(event_type, datatype, values, expected):
-    values = replace(HOT.values, datatype=Datatype(datatype), **values)
+    no_limits = {"limit": None, "deadband": None} if event_type == 19 else {}
+    values = replace(HOT.values, datatype=Datatype(datatype), **values, **no_limits)
     content = Content.of(replace(HOT, event_type=EventType(event_type), values=values), 10)
     assert content.after_text.hex() == tight(f"8900 9901 a900 b903 ce {expected} cf")
 

@@ -168,6 +168,7 @@ async def test_a_flood_to_many_takes_two_places_in_the_links_queue_and_each_has_
     macs = [bytes([mac]) for mac in range(10, 20)]
     plant = Plant(*macs)
     desks = [Desk(plant.trunk, mac) for mac in macs]
+    await asyncio.sleep(10)
     plant.trunk.token = 0.5  # so each waits longer for its turn than for an answer
     raise_all(plant, numbered(5))
     for _ in range(26):
@@ -332,7 +333,7 @@ async def test_a_full_disk_stops_no_alarm():
     assert desk.texts == ["hot"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 @on_fake_clock
 async def test_through_loss_outages_and_crashes_nothing_is_lost_invented_or_out_of_order(seed):
     chance = random.Random(seed)

@@ -12,15 +12,16 @@ async def test_a_flood_crosses_a_trunk_confirmed_and_unconfirmed_with_one_frame_
     def objects(start, at):
         return [each.npdu[at + 11] for each in desk.inbox if each.npdu[2:].startswith(start)]
 
-    told = table("notification_class", instance=1, recipients=[0, {"address": "broadcast", "confirmed": False}])
+    told = table("notification_class", instance=1, recipients=[0, "broadcast"])
     points = [told, point_table("AI0", "D100", type="uint16", count=12, high_limit=1)]
     with VirtualTrunk(2, 115200) as trunk:
         async with (
             station(trunk.ports[1], 0, 115200, answer=confirm, max_master=1) as desk,
-            live(tmp_path, on_trunk(trunk.ports[0]) + "max_info_frames = 1\n", points) as running,
+            live(tmp_path, on_trunk(trunk.ports[0]) + "max_info_frames = 1\n", points),
         ):
-            outbox = running.bridge.server.devices.own.outbox
-            await until(lambda: outbox.sent == 24)
+            await until(lambda: len(set(objects(b"\x00", 6))) == len(objects(b"\x10\x03", 4)) == 12)
     assert list(dict.fromkeys(objects(b"\x00", 6))) == objects(b"\x10\x03", 4) == list(range(12))
-    kinds = "".join("t" if each.kind == 0 else "d" for each in trunk.frames if each.source == 1 and each.kind in (0, 5, 6))
+    kinds = "".join(
+        "t" if each.kind == 0 else "d" for each in trunk.frames if each.source == 1 and each.kind in (0, 5, 6)
+    )
     assert "dd" not in kinds
