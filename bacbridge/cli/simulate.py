@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from bacbridge.cli.arguments import SiteFile
+from bacbridge.sim.alarms import AlarmPlant, chosen_points, with_local_recipients
 from bacbridge.sim.drift import Drift
 from bacbridge.sim.session import command_name, duration, in_background, run_until_stopped, running_bridge
 from bacbridge.sim.site import Links, on_port, simulated_lines, virtual_links
@@ -27,15 +28,18 @@ log = logging.getLogger(__name__)
 def simulate(
     site: SiteFile,
     seconds: Annotated[float | None, typer.Option(metavar="N", help="Stop after this long.")] = None,
+    alarm: Annotated[
+        list[str] | None, typer.Option(metavar="POINT", help="Put this point in alarm and back, every 30 s.")
+    ] = None,
 ) -> None:
     """Run a site against simulated PLCs, on a virtual trunk and loopback. Its real ports are never opened."""
     length, loaded = duration(seconds), load_site(site)
     for warning in loaded.warnings:
         log.warning("%s", warning)
-    run_until_stopped(_simulate(loaded, length))
+    run_until_stopped(_simulate(loaded, length, chosen_points(loaded, alarm or [])))
 
 
-async def _simulate(real: Site, seconds: float) -> None:
+async def _simulate(real: Site, seconds: float, in_alarm: list[PointSpec]) -> None:
     async with contextlib.AsyncExitStack() as stack:
         site, links = stack.enter_context(virtual_links(real))
         outlets = await stack.enter_async_context(simulated_lines(site))
@@ -43,6 +47,7 @@ async def _simulate(real: Site, seconds: float) -> None:
         notes: list[str] = []
         devices = {name: outlet.bus.drops[name].device for name, outlet in outlets.items()}
         drift = Drift(site.points, devices, site.plcs)
+        plant = AlarmPlant(site.points, devices, in_alarm)
         if site.jobs:  # its jobs move the values, and some registers are triggers that must lie still
             from bacbridge.sim.jobs import simulated_jobs
 
@@ -50,6 +55,10 @@ async def _simulate(real: Site, seconds: float) -> None:
             site, notes = await stack.enter_async_context(simulated_jobs(site))
         else:
             await stack.enter_async_context(in_background(drift.run()))
+        await stack.enter_async_context(in_background(plant.run()))
+        site, left_out = with_local_recipients(site)
+        if left_out:
+            notes.append(f"Not notified {', '.join(left_out)}  (a simulation tells no real computer of its alarms)")
         await stack.enter_async_context(running_bridge(site))
         print("\n".join(_welcome(site, links, notes)), flush=True)
         await asyncio.sleep(seconds)

@@ -1,12 +1,14 @@
-"""A believable value for any point, as time goes by."""
+"""A believable value for any point, as time goes by. It is no alarm."""
 
 import contextlib
 import math
 from collections.abc import Iterator
 
 from bacbridge.errors import DoesNotFit
+from bacbridge.site.alarms.spec import AlarmSpec
+from bacbridge.site.points.alarms.limits import value_range
 from bacbridge.site.points.spec import PointSpec
-from bacbridge.values.codec import encode
+from bacbridge.values.codec import as_held, encode
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Family
 
@@ -20,8 +22,43 @@ def plausible_words(point: PointSpec, seconds: float, unit: float | None) -> tup
     """None if nothing that was tried fits."""
     for value in _values(point, seconds, unit):
         with contextlib.suppress(DoesNotFit):
-            return encode(point, value, unit)
+            if not is_alarm(point, as_held(point, value, unit)):
+                return encode(point, value, unit)
     return None
+
+
+def is_alarm(point: PointSpec, value: Value) -> bool:
+    """Whether the value would raise the point's alarm, or keep one from clearing."""
+    alarm = point.alarm
+    if alarm is None or isinstance(value, str):
+        return False
+    low, high = _normal_range(alarm)
+    return value in alarm.alarm_values or not low < value < high
+
+
+def _normal_range(alarm: AlarmSpec) -> tuple[float, float]:
+    """Where both limits' alarms clear, if their deadbands leave any such place, and otherwise between the limits."""
+    low = -math.inf if alarm.low_limit is None else alarm.low_limit
+    high = math.inf if alarm.high_limit is None else alarm.high_limit
+    if low + alarm.deadband < high - alarm.deadband:
+        return low + alarm.deadband, high - alarm.deadband
+    return low, high
+
+
+def _within_limits(point: PointSpec, alarm: AlarmSpec, wave: float) -> Iterator[float]:
+    """Between two limits, or some way inside a single one."""
+    low, high = _normal_range(alarm)
+    least, most = value_range(point)
+    step = 1 if point.object_type.family is Family.COUNT else abs(point.scale)
+    if math.isinf(low):
+        low = high - max(abs(high) / 2, 4 * step)
+    elif math.isinf(high):
+        high = low + max(abs(low) / 2, 4 * step)
+    low = max(low, least)
+    high = min(high, most)
+    value = (low + high) / 2 + wave * (high - low) / 4
+    yield round(value) if point.object_type.family is Family.COUNT else value
+    yield from (low, high)
 
 
 def _values(point: PointSpec, seconds: float, unit: float | None) -> Iterator[Value]:
@@ -29,6 +66,9 @@ def _values(point: PointSpec, seconds: float, unit: float | None) -> Iterator[Va
     family, wave = point.object_type.family, math.sin(2 * math.pi * seconds / PERIOD + point.instance)
     turn = int(seconds / STATE_TIME) + point.instance
     least, most = point.raw_limits
+    alarm = point.alarm
+    if alarm and (alarm.low_limit, alarm.high_limit) != (None, None):
+        yield from _within_limits(point, alarm, wave)
     if family is Family.BINARY:
         yield from (int(wave > 0), int(wave <= 0))
     elif family is Family.MULTI_STATE:

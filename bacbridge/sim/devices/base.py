@@ -91,7 +91,8 @@ class ModbusHabits:
 class Device:
     """Plain memory, all zero at first. `read` and `write` are the wire's way in; `get` and `put` the program's.
 
-    `refusal` makes it refuse every read and write, and the cells in `missing` do not exist.
+    `refusal` makes it refuse every read and write, and the cells in `missing` do not exist. The wire reads each bit in
+    `forced` as it is given there, whatever the device's own behaviour puts in it.
     """
 
     modbus = ModbusHabits()
@@ -103,6 +104,7 @@ class Device:
         self.now = 0.0
         self.refusal: Why | None = None
         self.missing: set[Cell] = set()
+        self.forced: dict[Cell, dict[int, int]] = {}  # by word, and then by bit
         self.writes: deque[Write] = deque(maxlen=KEPT_WRITES)
         self.on_write: Callable[[Write], None] = self.writes.append
         self.on_change: Callable[[Cell, int], None] = lambda cell, value: None
@@ -139,7 +141,7 @@ class Device:
         self._admit()
         cells = [self.cell_at(space, address) for address in range(start, start + count)]
         require(self._readable(cells), Why.ADDRESS)
-        return [self.get(cell) if cell else 0 for cell in cells]
+        return [self._as_read(cell) if cell else 0 for cell in cells]
 
     def write(self, space: str, start: int, values: Sequence[int]) -> None:
         self.write_scattered([(space, address, value) for address, value in enumerate(values, start)])
@@ -168,6 +170,17 @@ class Device:
     def shortest_cycle(self, baud: int) -> float:
         """The least time that it needs between the starts of two requests."""
         return 0.0
+
+    def _as_read(self, cell: Cell) -> int:
+        value = self.get(cell)
+        if not self.forced:
+            return value
+        forced = self.forced.get(cell.word, {})
+        if cell.bit is not None:
+            return forced.get(cell.bit, value)
+        for bit, state in forced.items():
+            value = value & ~(1 << bit) | state << bit
+        return value
 
     def _admit(self) -> None:
         if self.refusal:
