@@ -15,6 +15,7 @@ from bacbridge.cli.main import build_app
 from bacbridge.config.fields import Table
 from bacbridge.memory import profile, registers
 from bacbridge.site import device, links
+from bacbridge.site.alarms import table as class_table
 from bacbridge.site.load import load_site
 from bacbridge.site.plcs import table as plc_table
 from bacbridge.site.points import table as map_table
@@ -109,6 +110,7 @@ async def test_the_commissioning_guide_leads_from_a_makers_sheet_to_a_hand_over_
         (links, "reference/links.md"),
         (plc_table, "reference/plcs.md"),
         (map_table, "reference/points.md"),
+        (class_table, "reference/site-file.md"),
         (profile, "devices/profiles.md"),
         (registers, "devices/profiles.md"),
     ],

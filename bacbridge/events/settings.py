@@ -7,8 +7,7 @@ from typing import Any
 
 from bacbridge.events.event import Flags, NotifyType
 from bacbridge.events.numbers import LARGEST_UNSIGNED_32, fits, rounded
-from bacbridge.site.alarms.spec import AlarmSpec
-from bacbridge.site.points.spec import PointSpec
+from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.values.objects import Family, ObjectType
 
 ACTIVE = 1

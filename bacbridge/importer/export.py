@@ -3,7 +3,7 @@
 from typing import Any
 
 from bacbridge.importer.write import as_csv
-from bacbridge.sheets.alarm_columns import ALARM_COLUMNS
+from bacbridge.sheets.listed import ALARM_COLUMNS
 from bacbridge.sheets.quoting import as_text
 from bacbridge.site.points.alarms.written import alarm_keys
 from bacbridge.site.points.override import takes_override

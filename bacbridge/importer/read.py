@@ -14,10 +14,9 @@ from bacbridge.importer.options import Options
 from bacbridge.importer.questions import Answer, Questions
 from bacbridge.importer.report import Report, visible
 from bacbridge.importer.settings import STORAGE_KEYS, apply_settings
-from bacbridge.sheets.alarm_columns import keys_in_use
 from bacbridge.sheets.cells import Value
 from bacbridge.sheets.files import read_sheet
-from bacbridge.sheets.listed import Entry, Listed, Remark, entries_of, is_significant
+from bacbridge.sheets.listed import Entry, Listed, Remark, entries_of, is_significant, keys_in_use
 from bacbridge.sheets.rows import SeveralSheets, Sheet, Unreadable, heading
 from bacbridge.site.points.table import MapTable
 

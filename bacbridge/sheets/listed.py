@@ -2,11 +2,10 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bacbridge.sheets.alarm_columns import alarm_key_like, is_blank, keys_in_use
 from bacbridge.sheets.cells import NUMBER_KEYS, Value, convert, decimal_marks, shown
 from bacbridge.sheets.headings import EVERYDAY_HEADINGS, SIGNIFICANT_ROLES, role_of
 from bacbridge.sheets.rows import Cell, Row, Sheet, Unreadable, Unusable, heading, repeats
@@ -15,6 +14,11 @@ from bacbridge.sheets.terms import access_of, functions_of, is_nothing, order_of
 OBJECT = re.compile(r"(?:[AB][IOV]|MS[IOV]|LAV|ACC|CSV)[\s:_-]?[0-9]+", re.I)
 _TYPE = re.compile(r"[a-z]+_?(8|16|32|64)[a-z]*|u?d?(int|word)|float|real|long|short|double|bcd", re.I)
 _OVERRIDES = ("restore", "keep", "after-a-miss")
+ALARM_COLUMNS = (
+    *("high_limit", "low_limit", "deadband", "alarm_value", "feedback_address"),
+    *("time_delay", "alarm_text", "event_enable", "notification_class"),
+)
+_ALARM_HEADINGS = {heading(key): key for key in ALARM_COLUMNS}
 
 
 class Remark(NamedTuple):
@@ -55,13 +59,35 @@ def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = (
         table: dict[str, Value] = {}
         for key, cell in cells.items():
             try:
-                if not is_blank(key, cell):
+                if not _is_blank(key, cell):
                     table[key] = convert("name" if _is_state_text(key, cells) else key, cell, marks)
             except ValueError as error:
                 what = key if isinstance(cell, Unusable) else f'{key} "{shown(cell)[:60]}"'
                 listed.problems.append(Remark(row.number, f"{what} {error}.", key))
         listed.entries.append(Entry(row.number, table))
     return listed
+
+
+def keys_in_use(keys: Collection[str], titles: Iterable[Cell]) -> list[str]:
+    """Those of the keys that columns may stand for, in a list with these headings.
+
+    A schedule of plant often has columns such as "High limit" as remarks, and a maker's list as a register's range.
+    So they set alarms only in a list where at least one of them is spelt as its key is, with the underscore.
+    """
+    if any("_" in shown(title) and heading(title) in _ALARM_HEADINGS for title in titles):
+        return list(keys)
+    return [key for key in keys if key not in ALARM_COLUMNS]
+
+
+def _alarm_key_like(title: Cell) -> str | None:
+    """The alarm key that a heading resembles."""
+    close = difflib.get_close_matches(heading(title), _ALARM_HEADINGS, n=1, cutoff=0.8)
+    return _ALARM_HEADINGS[close[0]] if close else None
+
+
+def _is_blank(key: str, cell: Cell) -> bool:
+    """Whether a cell gives no value. People put a dash where a point has no alarm."""
+    return cell == "" or (key in ALARM_COLUMNS and re.fullmatch("[-–—]+", shown(cell)) is not None)
 
 
 def _is_state_text(key: str, cells: dict[str, Cell]) -> bool:
@@ -134,7 +160,7 @@ def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], list
             cause = f'the column "{title}" is no key of [[map]], but could change a value, an address or an access.'
             cure = "Remove it, or convert the list with `bacbridge import --format csv`."
             listed.problems.append(Remark(number, f"{cause} {cure}"))
-        elif (key := alarm_key_like(cell)) and key not in ours.values() and sheet.column(at):
+        elif (key := _alarm_key_like(cell)) and key not in ours.values() and sheet.column(at):
             cure = 'Name the limits beside it "high_limit" or "low_limit"' if key == "deadband" else f'Name it "{key}"'
             cause = f'the column "{title}" is taken for remarks, and sets no alarms.'
             listed.notes.append(Remark(None, f"{cause} {cure} if it should."))

@@ -11,9 +11,9 @@ from bacbridge.errors import BadInput, DoesNotFit
 from bacbridge.sim.devices.base import Device
 from bacbridge.sim.drift import Place, SimulatedPoint
 from bacbridge.site.alarms.recipients import host_of, recipient_text
-from bacbridge.site.alarms.spec import AlarmSpec, RecipientSpec
+from bacbridge.site.alarms.spec import RecipientSpec
 from bacbridge.site.points.alarms.limits import value_range
-from bacbridge.site.points.spec import PointSpec
+from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.site.spec import Site
 from bacbridge.values.codec import Undecodable
 from bacbridge.values.objects import Family

@@ -5,9 +5,8 @@ import math
 from collections.abc import Iterator
 
 from bacbridge.errors import DoesNotFit
-from bacbridge.site.alarms.spec import AlarmSpec
 from bacbridge.site.points.alarms.limits import value_range
-from bacbridge.site.points.spec import PointSpec
+from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.values.codec import as_held, encode
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Family

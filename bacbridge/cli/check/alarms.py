@@ -6,9 +6,9 @@ from itertools import compress
 from typing import Any
 
 from bacbridge.site.alarms.recipients import recipient_text
-from bacbridge.site.alarms.spec import TRANSITIONS, AlarmSpec
+from bacbridge.site.alarms.spec import TRANSITIONS
 from bacbridge.site.points.alarms.states import value_names
-from bacbridge.site.points.spec import PointSpec
+from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.site.spec import Site
 from bacbridge.text import counted
 

@@ -1,4 +1,4 @@
-"""What a site says of alarms: the settings of a point's alarm, and the notification classes with their recipients.
+"""What a site says of alarms: the kinds of value that their keys take, and the notification classes and recipients.
 
 It may import `site.device`, `site.links`, `values` and the layers below it. Only `spec` and `keys` are imported by a
 site without alarms.

@@ -1,11 +1,7 @@
-"""Alarms, notification classes and recipients: checked, with every default filled in."""
+"""Notification classes and recipients: checked, with every default filled in."""
 
 from dataclasses import dataclass
 from datetime import time
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from bacbridge.site.points.spec import PointSpec
 
 TRANSITIONS = ("to-offnormal", "to-fault", "to-normal")
 CLASS_TABLES = "notification_class"  # their heading in the site file
@@ -17,21 +13,6 @@ END_OF_DAY = time(23, 59, 59, 990_000)
 
 Transitions = tuple[bool, bool, bool]  # in the order of TRANSITIONS
 ALL_TRANSITIONS: Transitions = (True, True, True)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class AlarmSpec:
-    """The intrinsic reporting of a point. Points with equal settings share one."""
-
-    notification_class: int = DEFAULT_CLASS
-    high_limit: float | None = None  # as Present_Value shows it; None leaves this limit disabled
-    low_limit: float | None = None
-    deadband: float = 0
-    alarm_values: tuple[int, ...] = ()  # 0 or 1 of a binary object, or the numbers of states
-    feedback: "PointSpec | None" = None  # a read-only BI or MSI that is polled, but is no object of the device
-    time_delay: int = 0  # seconds
-    text: str | None = None
-    event_enable: Transitions = ALL_TRANSITIONS
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -4,13 +4,28 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from bacbridge.memory.location import Location
-from bacbridge.site.alarms.spec import AlarmSpec
+from bacbridge.site.alarms.spec import ALL_TRANSITIONS, DEFAULT_CLASS, Transitions
 from bacbridge.values.conversion import Conversion
 from bacbridge.values.objects import Family
 
 Access = Literal["read-only", "read-write", "commandable", "write-only"]
 OnRelease = Literal["default", "previous"]
 Override = Literal["restore", "keep", "after-a-miss"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AlarmSpec:
+    """The intrinsic reporting of a point. Points with equal settings share one."""
+
+    notification_class: int = DEFAULT_CLASS
+    high_limit: float | None = None  # as Present_Value shows it; None leaves this limit disabled
+    low_limit: float | None = None
+    deadband: float = 0
+    alarm_values: tuple[int, ...] = ()  # 0 or 1 of a binary object, or the numbers of states
+    feedback: "PointSpec | None" = None  # a read-only BI or MSI that is polled, but is no object of the device
+    time_delay: int = 0  # seconds
+    text: str | None = None
+    event_enable: Transitions = ALL_TRANSITIONS
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

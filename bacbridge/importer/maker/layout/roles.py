@@ -12,9 +12,9 @@ from bacbridge.importer.maker.notation.addresses import bits_of
 from bacbridge.importer.maker.notation.datatypes import type_of
 from bacbridge.importer.maker.notation.kinds import is_address, is_number, is_unit, is_yes_or_no
 from bacbridge.sheets import terms
-from bacbridge.sheets.alarm_columns import ALARM_COLUMNS, keys_in_use
 from bacbridge.sheets.cells import shown
 from bacbridge.sheets.headings import SIGNIFICANT_ROLES, role_of
+from bacbridge.sheets.listed import ALARM_COLUMNS, keys_in_use
 from bacbridge.sheets.rows import Sheet, heading
 from bacbridge.site.points.table import MapTable
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import lru_cache
 
 from bacbridge.site.alarms.keys import transition_bits
-from bacbridge.site.alarms.spec import ALL_TRANSITIONS, DEFAULT_CLASS, AlarmSpec
+from bacbridge.site.alarms.spec import ALL_TRANSITIONS, DEFAULT_CLASS
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.alarms.feedback import PointMaker, feedbacks_of
 from bacbridge.site.points.alarms.keys import LIMIT_KEYS, alarm_mistakes
 from bacbridge.site.points.alarms.limits import check_limits
 from bacbridge.site.points.alarms.states import alarm_values
 from bacbridge.site.points.entry import Entry
-from bacbridge.site.points.spec import PointSpec
+from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.values.objects import ALARM_KEYS, Family
 
 

@@ -1,0 +1,111 @@
+import json
+
+import pytest
+
+from bacbridge.cli.check.check import check
+from bacbridge.importer.export import to_csv
+from bacbridge.importer.options import Options
+from bacbridge.importer.read import read_point_list
+from bacbridge.importer.write import as_csv, to_toml
+from bacbridge.site.points.spec import AlarmSpec
+from bacbridge.site.points.table import MapTable
+from tests.support.sites import point_table, table
+
+STATES = "0=Off 1=On 8=Tripped 9=Dry"
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def imported(text, **options):
+        path = tmp_path / "imported.csv"
+        path.write_text(text, "utf-8")
+        return read_point_list(path, Options(**options)).maps
+
+    return imported
+
+
+@pytest.mark.parametrize(
+    ("subject", "column", "cell", "alarm"),
+    [
+        ("AI1", "HIGH_LIMIT", "80,5", AlarmSpec(high_limit=80.5)),
+        ("AI1", "low_limit", "−1 000", AlarmSpec(low_limit=-1000)),
+        ("AI1", "high_limit", "", None),
+        ("AI1", "high_limit", "–", None),
+        ("AI1", "time_delay", "30,0", AlarmSpec(time_delay=30)),
+        ("AI1", "event_enable", "TO_OFFNORMAL, To Normal", AlarmSpec(event_enable=(True, False, True))),
+        ("AI1", "event_enable", "off normal/fault", AlarmSpec(event_enable=(True, True, False))),
+        ("AI1", "event_enable", "None", AlarmSpec(event_enable=(False, False, False))),
+        ("AI1", "event_enable", "all", AlarmSpec()),
+        ("BI1", "alarm_value", "ACTIVE", AlarmSpec(alarm_values=(1,))),
+        ("BI1", "alarm_value", "0", AlarmSpec(alarm_values=(0,))),
+        ("MSI1", "alarm_value", '"tripped; Dry"', AlarmSpec(alarm_values=(3, 4))),
+        ("MSI1", "alarm_value", "Tripped, Dry", AlarmSpec(alarm_values=(3, 4))),
+        ("MSI1", "alarm_value", "3,4", AlarmSpec(alarm_values=(3, 4))),
+    ],
+)
+def test_cells_as_people_type_them(load, subject, column, cell, alarm):
+    address = "M0" if subject == "BI1" else "D0"
+    states = STATES if subject == "MSI1" else ""
+    site = load(listed=f"object;address;states;{column}\n{subject};{address};{states};{cell}\n")
+    assert site.points[0].alarm == alarm
+
+
+def test_a_mistake_names_its_row(refusal):
+    listed = "object,address,notification_class\nAI1,D0,1\nAI2,D2,4\n"
+    assert refusal(listed=listed).startswith("3: there is no notification class 4.")
+
+
+@pytest.mark.parametrize("title", ["High limit", "Deadband", "Alarm text", "Time delay (s)", "Low Limits"])
+def test_a_column_of_remarks_sets_no_alarm(load, title):
+    site = load(listed=f"object,address,{title}\nAI1,D0,80\nBI1,M0,see drawing\n")
+    assert [(point.alarm, point.max) for point in site.points] == [(None, None)] * 2
+    assert f'"{title}" is taken for remarks' in site.warnings[0].message
+
+
+def test_one_underscore_makes_them_all_alarms(load):
+    site = load(listed="object,address,high_limit,Low limit,Deadband\nAI1,D0,80,10,2\n")
+    assert site.points[0].alarm == AlarmSpec(high_limit=80, low_limit=10, deadband=2)
+
+
+@pytest.mark.parametrize("title", ["High limit", "high_limit"])
+def test_a_makers_limit_is_for_writing_unless_it_is_named_as_an_alarm(imported, title):
+    sheet = f"Address,Name,Type,Access,{title}\nhr:0,Setpoint,int16,RW,80\n"
+    (usual,) = imported(sheet)
+    (named,) = imported(sheet, column=(f"high_limit={title}",))
+    assert (usual["max"], "high_limit" in usual) == (80, False)
+    assert (named["high_limit"], "max" in named) == (80, False)
+
+
+def test_alarms_come_back_from_csv(load, imported):
+    states = {0: "Off", 1: "a; b", 2: "-", 3: "c, d", 4: "1"}
+    told = table("notification_class", instance=0)
+    site = load(
+        told,
+        point_table("AI1", "D0", high_limit=1.234, low_limit=-5, deadband=0.5, alarm_text="=Hot, very", time_delay=3),
+        point_table("AI2", "D2", notification_class=0, event_enable=[]),
+        point_table("AI3", "D4"),
+        point_table("ACC1", "D6", high_limit=1000),
+        point_table("BI1", "M0", alarm_value="inactive", event_enable="to-fault"),
+        point_table("BO1", "M1", count=2, feedback_address="X0"),
+        point_table("MSI1", "D8", states=states, alarm_value=["a; b", "c, d"]),
+        point_table("MSI2", "D9", states=states, alarm_value="-"),
+        point_table("MSI3", "D10", states=states, alarm_value="1"),
+        point_table("MSO1", "D11", states=states, feedback_address="D12"),
+    )
+    maps = imported(to_csv(site))
+    assert load(told, to_toml(maps)).points == site.points
+    assert imported(as_csv(maps, list(MapTable.model_fields))) == maps
+
+
+def test_check_shows_alarms_and_counts_the_reads_of_feedback(load, capsys):
+    told = table("notification_class", recipients=["device:100", 5])
+    site = load(told, point_table("AI1", "D0", high_limit=80), point_table("BO1", "M0", feedback_address="X0"))
+    check(site.path)
+    text = capsys.readouterr().out
+    assert 'Alarms    class 1 "Notification class 1": 2 points, to device 100, MAC 5' in text
+    assert "above 80" in text
+    check(site.path, as_json=True)
+    report = json.loads(capsys.readouterr().out)
+    assert report["points"][1]["alarm"]["feedback_address"] == "X0"
+    assert report["notification_classes"][0]["recipients"] == ["device 100", "MAC 5"]
+    assert "X0" in [request["reads"] for request in report["plcs"][0]["requests"]]
