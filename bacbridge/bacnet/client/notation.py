@@ -18,7 +18,7 @@ from bacbridge.text import printable
 from bacbridge.values.codec import as_real
 from bacbridge.values.objects import OBJECT_TYPES
 
-_SHORT = {"ai": 0, "ao": 1, "av": 2, "bi": 3, "bo": 4, "bv": 5, "mi": 13, "mo": 14, "mv": 19}
+_SHORT = {"ai": 0, "ao": 1, "av": 2, "bi": 3, "bo": 4, "bv": 5, "mi": 13, "mo": 14, "mv": 19, "nc": 15}
 _SHORT |= {name.lower(): row.number for name, row in OBJECT_TYPES.items()}
 _WORDS = {"true": 1, "on": 1, "false": 0, "off": 0}
 

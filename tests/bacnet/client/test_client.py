@@ -185,3 +185,7 @@ async def test_a_name_is_found_on_a_device_with_no_who_has_segments_or_multiple_
     assert await object_named(*device("Fan", "FAN"), "FAN") == "analog-value:2"
     with pytest.raises(BadInput, match="could be analog-value:1 or analog-value:2"):
         await object_named(*device("Fan", "FAN"), "fan")
+
+
+def test_a_notification_class_can_be_named_as_the_log_names_it():
+    assert parse_object("NC1") == parse_object("notification-class:1") == 0x03C00001
