@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+import pydantic.dataclasses
+
 from bacbridge.events.algorithms import LIMIT_DATATYPES
 from bacbridge.events.event import Event, EventState, EventType, EventValues, NotifyType, Transition
 from bacbridge.events.numbers import LARGEST_UNSIGNED_32
@@ -36,7 +38,7 @@ class Standing:
     values: EventValues
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@pydantic.dataclasses.dataclass(frozen=True, slots=True, kw_only=True)  # which is saved several times as fast
 class Record:
     """One object's event state, stamps, message texts and acknowledgements. Raises ValueError if they make no sense."""
 

@@ -165,8 +165,8 @@ class StateFile:
             self._pulses.put(point_key(point), None)
 
     def has_alarms(self) -> bool:
-        document = self._store.snapshot()
-        return bool(document.get(ALARMS) or document.get(ALARM_SETTINGS))
+        """Whether the file holds any that have yet to be loaded."""
+        return self._store.has_unowned(ALARMS) or self._store.has_unowned(ALARM_SETTINGS)
 
     # Devices
 

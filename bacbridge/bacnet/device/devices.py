@@ -129,8 +129,8 @@ class Devices:
             self._alarms.start(site, [device.database.alarms for device in self if device.database.alarms])
 
     def _point_changed(self, point: Point) -> None:
-        if self._alarms and (reporter := self._alarms.reporters.get(point)):
-            reporter.evaluate()
+        if self._alarms:
+            self._alarms.follow(point)
         self._tell_subscribers(point)
 
     def _tell_subscribers(self, point: Point) -> None:

@@ -4,10 +4,15 @@
    for each standing alarm that the new site file has no place for.
 2. Each device's database makes a DeviceAlarms, which gives the objects their reporters. An export stops here.
 3. `start` ends any strays that the state file brought, and has the reporters follow their points.
+
+Values come a reply at a time, but all the points of a silent PLC fail in one turn of the event loop. Reporting ten
+thousand faults takes a second, so those points are queued, and the loop serves its clients between slices of them.
 """
 
+import asyncio
 import bisect
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from bacbridge.bacnet.objects.alarms import messages
@@ -17,8 +22,13 @@ from bacbridge.bacnet.objects.base import Context, Host, Object
 from bacbridge.bacnet.objects.notification_class import NotificationClass
 from bacbridge.bacnet.objects.points.point import PointObject
 from bacbridge.points.point import Point
+from bacbridge.points.quality import Quality
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.spec import Site
+
+FAULTS_PER_TURN = 50
+
+_SILENT = Quality.SILENT
 
 
 class DeviceAlarms:
@@ -54,7 +64,8 @@ class Alarms:
     """The reporters of a running bridge. `on_change` is called with a point whose object has a new record."""
 
     def __init__(self, context: Context, on_change: Callable[[Point], None]) -> None:
-        self.reporters: dict[Point, Reporter] = {}
+        self._reporters: dict[Point, Reporter] = {}
+        self._silent: deque[Point] = deque()  # whose faults have yet to be reported
         self._table = context.table
         self._devices: Sequence[DeviceAlarms] = ()
         self._shared = context.part(Shared)
@@ -63,15 +74,34 @@ class Alarms:
 
     def start(self, site: Site, devices: Sequence[DeviceAlarms]) -> None:
         """Follow these devices' reporters, and no others. The first device is the bridge's own."""
-        before = self.reporters
+        before = self._reporters
         self._devices = devices
-        self.reporters = {reporter.point: reporter for device in devices for reporter in device.reporters}
+        self._reporters = {reporter.point: reporter for device in devices for reporter in device.reporters}
         for point, reporter in before.items():
-            if point not in self.reporters:
+            if point not in self._reporters:
                 reporter.close()
         self.end_strays(site)
-        for reporter in self.reporters.values():
+        for reporter in self._reporters.values():
             reporter.evaluate()
+
+    def follow(self, point: Point) -> None:
+        """Take a change of any point."""
+        reporter = self._reporters.get(point)
+        if reporter is None:
+            return
+        if point.quality is not _SILENT or point.out_of_service:
+            reporter.evaluate()
+            return
+        if not self._silent:
+            asyncio.get_running_loop().call_soon(self._report_faults)
+        self._silent.append(point)
+
+    def _report_faults(self) -> None:
+        for _ in range(min(len(self._silent), FAULTS_PER_TURN)):
+            if reporter := self._reporters.get(self._silent.popleft()):
+                reporter.evaluate()
+        if self._silent:
+            asyncio.get_running_loop().call_soon(self._report_faults)
 
     def end_strays(self, site: Site) -> None:
         """The classes of the bridge's own device stand in for any that have gone."""
@@ -88,17 +118,17 @@ class Alarms:
                 sender.notify(messages.ending(key, record, shared.clock.now()))
 
     def prune_settings(self) -> None:
-        self._shared.written.prune(point.spec for point in self.reporters)
+        self._shared.written.prune(point.spec for point in self._reporters)
 
     def close(self) -> None:
-        for reporter in self.reporters.values():
+        for reporter in self._reporters.values():
             reporter.close()
-        self.reporters = {}
+        self._reporters = {}
         self._shared.flush()
 
     def _follow_settings(self, spec: PointSpec) -> None:
         point = self._table.get(spec.kind, spec.instance, spec.device)
-        if point and (reporter := self.reporters.get(point)):
+        if point and (reporter := self._reporters.get(point)):
             reporter.load_settings()
             reporter.evaluate()
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import datetime
+from functools import lru_cache
 
 from bacpypes3.basetypes import Reliability
 
@@ -67,7 +68,7 @@ def message_text(spec: PointSpec, to_state: EventState, values: EventValues) -> 
 def summary(spec: PointSpec, to_state: EventState, values: EventValues) -> str:
     """The state and the value. A fault gives its Reliability instead, since its value is an old one."""
     if to_state is EventState.FAULT:
-        return f"{to_state.text}, {Reliability(values.reliability)}"
+        return f"{to_state.text}, {_reliability_in_words(values.reliability)}"
     text = f"{to_state.text}, {_in_words(spec, values.value)}"
     if values.feedback is not None and to_state is EventState.OFFNORMAL:
         text += f" with feedback {_in_words(spec, values.feedback)}"
@@ -90,6 +91,11 @@ def ending(key: str, record: Record, now: datetime) -> Event:
         to_state=EventState.NORMAL,
         values=replace(standing.values, status_flags=(False, False, False, False), reliability=NO_FAULT),
     )
+
+
+@lru_cache(maxsize=32)
+def _reliability_in_words(number: int) -> str:
+    return str(Reliability(number))
 
 
 def _in_words(spec: PointSpec, value: Value) -> str:

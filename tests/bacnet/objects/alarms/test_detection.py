@@ -6,7 +6,7 @@ import logging
 import pytest
 
 from bacbridge.bacnet.encoding.failures import Error
-from bacbridge.bacnet.objects.alarms import event_log
+from bacbridge.bacnet.objects.alarms import alarms, event_log
 from bacbridge.events.event import EventState, EventType, NotifyType
 from bacbridge.values.codec import as_real
 from bacbridge.values.types import LARGEST_REAL
@@ -100,6 +100,17 @@ async def test_another_reliability_is_another_fault_and_recovery_passes_through_
     assert await plant.holds(90, 20) == ["normal", "high-limit"]
     stamps = [event.stamp for event in plant.events]
     assert stamps == sorted(set(stamps))
+
+
+@on_fake_clock
+async def test_a_flood_of_faults_lets_the_event_loop_turn(plant):
+    await plant.start(point_table("BI0", "M0", count=300, alarm_value="active"))
+    first = asyncio.Event()
+    plant.table.listeners.append(lambda _: first.set())
+    plant.plc.stations = set()
+    await first.wait()
+    assert len(plant.events) == alarms.FAULTS_PER_TURN
+    assert await plant.after(0.01) == ["fault"] * 300
 
 
 @on_fake_clock
