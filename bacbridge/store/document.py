@@ -3,11 +3,13 @@
 Version 1 has fewer sections. A new section needs no new version.
 """
 
+from itertools import islice
 from typing import Any
 
 import pydantic_core
 
 VERSION = 2
+AT_ONCE = 500  # entries. No other thread runs while they are encoded, and the event loop must not wait long
 
 Document = dict[str, Any]  # the sections by name, not yet checked
 
@@ -33,4 +35,20 @@ def decode(octets: bytes) -> Document:
 
 
 def encode(document: Document) -> bytes:
-    return pydantic_core.to_json({"version": VERSION, **document}, exclude_none=True) + b"\n"
+    sections = {"version": VERSION, **document}
+    members = [_json(name) + b":" + _encode_section(section) for name, section in sections.items()]
+    return b"{" + b",".join(members) + b"}\n"
+
+
+def _encode_section(section: object) -> bytes:
+    if not isinstance(section, dict):
+        return _json(section)
+    entries = iter(section.items())
+    parts = []
+    while some := dict(islice(entries, AT_ONCE)):
+        parts.append(_json(some)[1:-1])
+    return b"{" + b",".join(parts) + b"}"
+
+
+def _json(value: object) -> bytes:
+    return pydantic_core.to_json(value, exclude_none=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from bacbridge.errors import NotStored
+from bacbridge.store import document
 from bacbridge.store.disk import FileDisk
 from bacbridge.store.file import InUse
 from bacbridge.store.saver import RETRY_PAUSE
@@ -180,3 +181,8 @@ async def test_a_save_whose_rename_a_power_cut_undid_is_found(path, drafts, expe
         Path(f"{path}{ending}").write_text(text)
         os.utime(f"{path}{ending}", (time, time))
     assert Owner(path).numbers["a"] == expected
+
+
+def test_a_long_section_is_encoded_in_parts_that_make_one_document():
+    sections = {"long": {f'"{key}': [key, None] for key in range(2 * document.AT_ONCE + 1)}, "empty": {}, "odd": [1]}
+    assert document.decode(document.encode(sections)) == sections

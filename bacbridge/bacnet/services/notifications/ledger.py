@@ -31,6 +31,7 @@ MAX_OCTETS = 8_000_000  # in the state file, a quarter of what that may hold
 _FRAMING = 56  # octets of an entry in the state file, beside its three long fields
 
 Device = int | None  # a virtual device's instance, or None for the bridge's own
+Members = frozenset[Addressee]
 
 
 class Entry(NamedTuple):
@@ -138,24 +139,14 @@ class Ledger:
         return targets
 
     def drop_all(self, target: Target) -> None:
-        for queue in self._queues.pop(target, {}).values():
-            for notification in queue:
-                self._readdress(notification, target, [])
+        for device in list(self._queues.get(target, {})):
+            self._change(device, self._queues[target][device], lambda members: _without(target, members))
 
     def revise(self, device: Device, notification_class: int, listed: Collection[Addressee]) -> dict[Target, int]:
         """Make what a class owes agree with its list. Returns how many each target that it has lost was owed."""
-        dropped = {}
-        for target, queues in list(self._queues.items()):
-            queue = queues.get(device, deque())
-            for notification in queue:
-                if notification.entry.notification_class == notification_class:
-                    self._readdress(notification, target, _as_listed(notification.addressees(target), listed))
-            kept = deque(each for each in queue if each.addressees(target))
-            if len(kept) < len(queue):
-                dropped[target] = len(queue) - len(kept)
-                queues[device] = kept
-                self._forget_if_empty(target, device)
-        return dropped
+        of_device = set().union(*(queues.get(device, ()) for queues in self._queues.values()))
+        of_class = [each for each in of_device if each.entry.notification_class == notification_class]
+        return self._change(device, of_class, lambda members: _as_listed(members, listed))
 
     def _load(self) -> None:
         audiences = self._audiences.stored()
@@ -185,11 +176,25 @@ class Ledger:
             except KeyError:
                 self._queues.setdefault(target, {})[device] = deque([notification])
 
-    def _readdress(self, notification: Notification, target: Target, addressees: list[Addressee]) -> None:
-        """Change how one target is to be told, and leave the queues to the caller."""
-        before = notification.addressees(target)
-        if notification.audience and addressees != before:
-            self._address(notification, notification.audience.members.difference(before).union(addressees))
+    def _change(
+        self, device: Device, notifications: Iterable[Notification], change: Callable[[Members], Members]
+    ) -> dict[Target, int]:
+        """Give some of a device's notifications other audiences. Returns how many have left each target's queue."""
+        lost: set[Target] = set()
+        for audience, group in _by_audience(notifications).items():
+            members = change(audience.members)
+            if members != audience.members:
+                lost |= audience.by_target.keys() - {each.target for each in members}
+                for notification in group:
+                    self._address(notification, members)
+        dropped = {}
+        for target in lost:
+            queue = self._queues[target][device]
+            kept = deque(each for each in queue if each.audience and target in each.audience.by_target)
+            dropped[target] = len(queue) - len(kept)
+            self._queues[target][device] = kept
+            self._forget_if_empty(target, device)
+        return dropped
 
     def _address(self, notification: Notification, members: Collection[Addressee]) -> None:
         before = notification.audience
@@ -218,15 +223,27 @@ class Ledger:
             del self._queues[target]
 
 
-def _as_listed(addressees: list[Addressee], listed: Collection[Addressee]) -> list[Addressee]:
+def _by_audience(notifications: Iterable[Notification]) -> dict[Audience, list[Notification]]:
+    groups: dict[Audience, list[Notification]] = {}
+    for each in notifications:
+        assert each.audience
+        groups.setdefault(each.audience, []).append(each)
+    return groups
+
+
+def _without(target: Target, members: Members) -> Members:
+    return frozenset(each for each in members if each.target != target)
+
+
+def _as_listed(members: Members, listed: Collection[Addressee]) -> Members:
     """Those that are still listed. One that has only changed between confirmed and unconfirmed is told the new way."""
-    kept = []
-    for each in addressees:
+    kept = set()
+    for each in members:
         if each in listed:
-            kept.append(each)
+            kept.add(each)
         elif (changed := each._replace(confirmed=not each.confirmed)) in listed:
-            kept.append(changed)
-    return kept
+            kept.add(changed)
+    return frozenset(kept)
 
 
 def _is_number(key: str) -> bool:
