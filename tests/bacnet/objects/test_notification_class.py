@@ -7,7 +7,7 @@ import pytest
 
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.destinations import decode_destinations
-from tests.support.bacnet.device import text, tight
+from tests.support.bacnet.device import AV1, Device, real, text, tight
 from tests.support.bacnet.recipients import DESK, OTHER_DESK, Desk, Plant, site_with
 from tests.support.clock import on_fake_clock
 
@@ -182,6 +182,13 @@ async def test_a_full_list_names_the_first_element_that_does_not_fit():
 @on_fake_clock
 async def test_only_a_writable_list_can_be_changed(service, where, error):
     assert await edit(Plant(), service, A, where) == list_error(service, *error, 0)
+
+
+@on_fake_clock
+async def test_a_list_service_on_a_present_value_never_reaches_the_plc(tmp_path):
+    bridge = await Device.polled(tmp_path)
+    answer = await bridge.ask_and_wait(f"{ADD} 0c{AV1} 1955 3e {real(30)} 3f")
+    assert (answer, bridge.plc.writes()) == (list_error(ADD, 5, 22, 0), [])
 
 
 @on_fake_clock

@@ -12,10 +12,7 @@
                 the pause ends, or the recipient is heard     IDLE
 
 A confirmed notification is one transaction for as long as it is unanswered, so each retry has the same invoke id, and
-an answer counts however late it comes.
-
-A target that has taken nothing for as long as the standard's four tries last is unreachable. From then on it gets one
-try every LONG_PAUSE, since each try at a dead station stops the trunk for a quarter of a second.
+an answer counts however late it comes. `pace.py` has the pauses.
 
 A refusal is an answer: the recipient is there, and will not have this notification. Old front ends refuse whole event
 types, so it must not stand in the way of the next. It is tried three times, the last without its text, and given up.
@@ -36,11 +33,11 @@ from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Port
-from bacbridge.bacnet.services.cov.notifier import BURST, PAUSE
 from bacbridge.bacnet.services.notifications.audiences import Addressee, Target
 from bacbridge.bacnet.services.notifications.lanes import Lane
 from bacbridge.bacnet.services.notifications.ledger import Device, Ledger, Notification
 from bacbridge.bacnet.services.notifications.locator import LINK_IS_DOWN, NO_DEVICE, NO_ROUTER, Locator, Place
+from bacbridge.bacnet.services.notifications.pace import HEARD_PAUSE, SHORT_PAUSE, Pace
 from bacbridge.bacnet.services.presence import Presence
 from bacbridge.bacnet.transport.causes import Cause, cause_of
 from bacbridge.bacnet.transport.pdu import Answer
@@ -49,10 +46,6 @@ from bacbridge.datalink.interface import BROADCAST, Trouble
 
 log = logging.getLogger(__name__)
 
-PATIENCE = (1 + apdu.RETRIES) * apdu.APDU_TIMEOUT  # seconds without progress, after which a target is unreachable
-LONG_PAUSE = 20.0
-HEARD_PAUSE = 2.0  # in its place, if the recipient has been heard from since the last try
-SHORT_PAUSE = 1.0  # after a refusal, or a try that never left
 TRIES_IF_REFUSED = 3
 TRIES_IF_BUSY = 8
 
@@ -90,26 +83,15 @@ class Courier:
     def __init__(self, target: Target, post: Post) -> None:
         self.target = target
         self.why = LINK_IS_DOWN  # the latest obstacle
+        self.pace = Pace()
         self._post = post
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._errand: _Errand | None = None
         self._is_in_link = False
-        self._trying_since = inf  # without progress
-        self._due_at = -inf
-        self._due_if_heard = -inf
-        self._is_heard = False  # since the last try
-        self._asked_at = -inf
-        self._questions = 0  # since the last progress
-        self._burst = 0
         self._is_refusing = False  # the last notification met refusals to its last try
         self._is_logged_unreachable = False
         self._is_closed = False
-
-    @property
-    def unreachable_since(self) -> float | None:
-        """On the event loop's clock."""
-        return self._trying_since if self._loop.time() >= self._trying_since + PATIENCE else None
 
     @property
     def is_at_work(self) -> bool:
@@ -123,9 +105,7 @@ class Courier:
 
     def hear(self) -> None:
         """The recipient, or the router to it, has sent something."""
-        self._is_heard = True
-        if self._due_if_heard < self._due_at:
-            self._due_at = self._due_if_heard
+        if self.pace.hear():
             self.wake()
 
     def close(self) -> None:
@@ -151,8 +131,8 @@ class Courier:
             return
         if errand.transaction and errand.transaction.state is State.AWAIT_CONFIRMATION:
             return
-        if self._loop.time() < self._due_at:
-            self._run_at(self._due_at)
+        if self._loop.time() < self.pace.due_at:
+            self._run_at(self.pace.due_at)
             return
         sender = self._sender(errand)
         place = self._place(errand, sender)
@@ -176,7 +156,7 @@ class Courier:
             self._start_afresh()
             return None
         self._errand = _Errand(first, first.addressees(self.target)[0])
-        self._trying_since = min(self._trying_since, self._loop.time())
+        self.pace.note_work()
         return self._errand
 
     def _sender(self, errand: _Errand) -> Presence:
@@ -189,24 +169,18 @@ class Courier:
         found = locator.find(self.target, sender, confirmed)
         if isinstance(found, Place):
             return found
-        if found == NO_ROUTER and confirmed and self._questions:
-            return locator.through_any_router(self.target.recipient, sender, self._questions)
+        if found == NO_ROUTER and confirmed and self.pace.questions:
+            return locator.through_any_router(self.target.recipient, sender, self.pace.questions)
         if found in (NO_DEVICE, NO_ROUTER):
             self._ask(sender)
-            self._pause(found, self._next_question_at - self._loop.time(), if_heard=0)
+            self._pause(found, self.pace.until_next_question, if_heard=0)
         else:
             self._pause(found, SHORT_PAUSE)
         return None
 
-    @property
-    def _next_question_at(self) -> float:
-        return self._asked_at + self._paced(apdu.APDU_TIMEOUT)
-
     def _ask(self, sender: Presence) -> None:
-        now = self._loop.time()
-        if now >= self._next_question_at:
-            self._asked_at = now
-            self._questions += 1
+        if self.pace.until_next_question <= 0:
+            self.pace.note_question()
             self._post.locator.ask(self.target.recipient, sender)
 
     # Sending.
@@ -221,7 +195,7 @@ class Courier:
         if len(parameters) > room:
             self._give_up(errand, f"it takes no APDU of over {place.longest_apdu} octets")
             return
-        self._is_heard = False
+        self.pace.note_try()
         self._is_in_link = True
         self._post.lanes[peer.link_name].take()
         if confirmed:
@@ -262,9 +236,7 @@ class Courier:
     def _follow_link(self, errand: _Errand, has_left: bool) -> None:
         if has_left and not errand.addressee.confirmed:
             self._finish(errand, delivered=True)
-            self._burst += 1
-            if self._burst % BURST == 0:  # nothing else slows them to what the recipient's socket can hold
-                self._due_at = self._loop.time() + PAUSE
+            self.pace.note_unconfirmed()
         elif errand is self._errand and not has_left:
             self._pause(LINK_IS_DOWN, SHORT_PAUSE)
         self.wake()
@@ -273,7 +245,7 @@ class Courier:
         assert errand.transaction
         self._ask(self._sender(errand))  # it may have moved
         has_no_router = errand.transaction.request.peer.station == BROADCAST
-        self._pause(NO_ROUTER if has_no_router else NO_ANSWER, self._paced(0), if_heard=HEARD_PAUSE)
+        self._pause(NO_ROUTER if has_no_router else NO_ANSWER, self.pace.slowed(0), if_heard=HEARD_PAUSE)
 
     def _answered(self, errand: _Errand, outcome: Outcome) -> None:
         assert outcome.answer
@@ -293,10 +265,10 @@ class Courier:
         if errand.refusals >= (TRIES_IF_BUSY if cause.is_busy else TRIES_IF_REFUSED):
             self._give_up(errand, f"it answers {cause}")
         elif cause.is_busy:
-            self._pause(BUSY, self._paced(apdu.APDU_TIMEOUT))
+            self._pause(BUSY, self.pace.slowed(apdu.APDU_TIMEOUT))
         else:
             errand.without_text = errand.refusals == TRIES_IF_REFUSED - 1
-            self._due_at = self._loop.time() + (0 if self._is_refusing else SHORT_PAUSE)
+            self.pace.pause(0 if self._is_refusing else SHORT_PAUSE)
             self.wake()
 
     def _give_up(self, errand: _Errand, why: str) -> None:
@@ -316,10 +288,8 @@ class Courier:
 
     def _start_afresh(self) -> None:
         self.why = LINK_IS_DOWN  # until a try has left, nothing else can hold it up
-        self._trying_since = inf
-        self._questions = 0
         self._is_logged_unreachable = False
-        self._due_at = -inf
+        self.pace.start_afresh()
         self._end_errand()
 
     def _end_errand(self) -> None:
@@ -327,19 +297,11 @@ class Courier:
             self._errand.transaction.cancel()
         self._errand = None
 
-    def _paced(self, seconds: float) -> float:
-        """That pause, or the long one if the target is unreachable."""
-        return seconds if self.unreachable_since is None else LONG_PAUSE
-
     def _pause(self, why: Trouble, seconds: float, if_heard: float = inf) -> None:
-        now = self._loop.time()
         self.why = why
-        self._due_at = now + seconds
-        self._due_if_heard = now + if_heard
-        if self._is_heard and if_heard:
-            self._due_at = min(self._due_at, self._due_if_heard)
+        self.pace.pause(seconds, if_heard)
         self.wake()
-        if self.unreachable_since is None:
+        if self.pace.unreachable_since is None:
             return
         if not self._is_logged_unreachable:
             self._is_logged_unreachable = True

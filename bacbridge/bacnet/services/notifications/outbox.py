@@ -98,7 +98,7 @@ class Outbox:
         reports = []
         for target, courier in self._couriers.items():
             owed = self._ledger.owed_to(target)
-            since = courier.unreachable_since if owed else None
+            since = courier.pace.unreachable_since if owed else None
             why = None if since is None else courier.why
             if owed or self._dropped[target]:
                 reports.append(RecipientReport(str(target), owed, since, why, self._dropped[target]))
