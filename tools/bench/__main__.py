@@ -13,6 +13,7 @@ import typer
 
 from bacbridge.errors import BadInput, DeviceError
 from tools.bench import handover_trials, ip_trials, line_trials, slave_trials, tables, trials
+from tools.bench.alarms import trials as alarm_trials
 from tools.bench.tables import OTHER, OURS, STOCK, TURNAROUND
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ class Group(StrEnum):
     LINE = auto()
     SLAVE = auto()
     HANDOVER = auto()
+    ALARMS = auto()
 
 
 async def _trial(title: str, work: Awaitable[T]) -> T:
@@ -74,6 +76,12 @@ async def _handover(seconds: float) -> str:
     return tables.handover_table(await _trial("status and checkout", handover_trials.commands(seconds)))
 
 
+async def _alarms(seconds: float) -> str:
+    figures = await _trial("single alarms", alarm_trials.single(seconds))
+    figures |= await _trial("floods of alarms", alarm_trials.floods(seconds))
+    return tables.alarms_table(figures | await _trial("points with limits, and without", alarm_trials.cost(seconds)))
+
+
 async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Command) -> None:
     load = os.getloadavg()[0]
     work: dict[Group, Callable[[], Awaitable[str]]] = {
@@ -83,6 +91,7 @@ async def _run(seconds: float, groups: list[Group], other: Command, other_ip: Co
         Group.LINE: lambda: _line(seconds),
         Group.SLAVE: _slave,
         Group.HANDOVER: lambda: _handover(seconds),
+        Group.ALARMS: lambda: _alarms(seconds),
     }
     for group in dict.fromkeys(groups):
         print(await work[group](), end="\n\n", flush=True)
@@ -109,7 +118,7 @@ def bench(
     other_ip: Annotated[str | None, typer.Option(metavar="COMMAND", help=_OTHER_IP)] = None,
     only: Annotated[list[Group] | None, typer.Option(help="Run this group of figures. May be repeated.")] = None,
 ) -> None:
-    """Time the bridge on a trunk, on BACnet/IP, on a full PLC line, as a slave and at hand-over; print Markdown."""
+    """Time the bridge on a trunk, BACnet/IP and a full line, as a slave, at hand-over and with alarms; print Markdown."""
     groups = only or list(Group)
     try:
         if not 0 < seconds <= 120:

@@ -15,6 +15,7 @@ STATION = 1  # the MAC under test; ours is 0
 TIMEOUT = 3.0
 TRIES = 3
 _SIMPLE_ACK, _COMPLEX_ACK = 0x20, 0x30
+_PRESENT_VALUE = 85
 
 
 def _analog_value(instance: int) -> bytes:
@@ -29,8 +30,12 @@ def read_many(instances: Iterable[int]) -> bytes:
     return b"\x0e" + b"".join(_analog_value(instance) + b"\x1e\x09\x55\x1f" for instance in instances)
 
 
+def write_real(instance: int, property_number: int, value: float) -> bytes:
+    return b"\x0f" + _analog_value(instance) + struct.pack(">BBBBfB", 0x19, property_number, 0x3E, 0x44, value, 0x3F)
+
+
 def write_one(instance: int, value: float) -> bytes:
-    return b"\x0f" + _analog_value(instance) + b"\x19\x55\x3e\x44" + struct.pack(">f", value) + b"\x3f"
+    return write_real(instance, _PRESENT_VALUE, value)
 
 
 def write_bit(instance: int, value: int) -> bytes:

@@ -6,7 +6,7 @@ import itertools
 import os
 import random
 import tempfile
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from time import monotonic
@@ -27,9 +27,9 @@ SETTLE = 2.0  # for the polls to spread out
 
 
 async def many_devices(seconds: float, virtual: bool, count: int = MANY) -> Figures:
-    async with _site(count, virtual) as workstation:
+    async with polled_site(count, virtual) as workstation:
         await asyncio.sleep(min(SETTLE, seconds))
-        figures = await _cpu(workstation, seconds, count, virtual)
+        figures = await cpu_share(workstation, seconds, count, virtual)
         chance, began = random.Random(1), monotonic()
         answers: list[Answer] = []
         while len(answers) < FEWEST or monotonic() - began < seconds:
@@ -46,7 +46,7 @@ async def quick_reads(seconds: float, command: Sequence[str] | None) -> list[Fig
     """Ours, and then the other server's. They are asked in turn, so that both meet the same machine."""
     async with contextlib.AsyncExitStack() as stack:
         other = [await stack.enter_async_context(any_server(command))] if command else []
-        stations = [await stack.enter_async_context(_site(FEW, False)), *other]
+        stations = [await stack.enter_async_context(polled_site(FEW, False)), *other]
         stack.enter_context(_on_one_core([each.station.process.pid for each in stations]))
         # A server that lacks our objects is asked for AV1 25 times over.
         sizes = [FEW * POINTS if each.value(FEW * POINTS - 1) is not None else 2 for each in stations]
@@ -92,7 +92,7 @@ def _times(answers: list[Answer]) -> list[float]:
     return sorted(answer.milliseconds for answer in answers) if right else []
 
 
-async def _cpu(workstation: Workstation, seconds: float, count: int, virtual: bool) -> Figures:
+async def cpu_share(workstation: Workstation, seconds: float, count: int, virtual: bool) -> Figures:
     """Nothing if the polls fell behind, which would save CPU."""
 
     def polls() -> float:
@@ -109,29 +109,32 @@ def _place(number: int, virtual: bool) -> tuple[int, int | None]:
     return (0, FIRST_DEVICE + number) if virtual else (number * POINTS, None)
 
 
-def _meter(number: int, port: str, virtual: bool) -> str:
+def _meter(number: int, port: str, virtual: bool, keys: Mapping[str, object]) -> str:
     (first, device), name = _place(number, virtual), f"meter{number}"
     plc = table("[[plc]]", name=name, profile="modbus", protocol="modbus-tcp", port=f"tcp://{LOOPBACK}:{port}")
     shape = {"type": "float32", "word_order": "high-first", "count": POINTS}
-    points = table("[[map]]", object=f"AV{first}", plc=name, address="hr:0", **shape)
+    points = table("[[map]]", object=f"AV{first}", plc=name, address="hr:0", **shape, **keys)
     return plc + (f"device_instance = {device}\n" if device else "") + points
 
 
 @contextlib.asynccontextmanager
-async def meters(count: int, virtual: bool) -> AsyncIterator[str]:
-    """Simulated meters of `POINTS` values each. It gives their tables, for a site file."""
+async def meters(count: int, virtual: bool, keys: Mapping[str, object] = {}) -> AsyncIterator[str]:
+    """Simulated meters of `POINTS` values each. It gives their tables for a site file, with `keys` on each point."""
     with tempfile.TemporaryDirectory() as folder:
         async with running(module("tools.bench.meters", count, ports := Path(folder, "ports"))) as process:
             await wait_for(ports.exists, process, "opened no ports")
-            yield "".join(_meter(number, port, virtual) for number, port in enumerate(ports.read_text().split()))
+            numbered = enumerate(ports.read_text().split())
+            yield "".join(_meter(number, port, virtual, keys) for number, port in numbered)
             process.check()
 
 
 @contextlib.asynccontextmanager
-async def _site(count: int, virtual: bool) -> AsyncIterator[Workstation]:
-    """The bridge, once it has polled each of its meters."""
+async def polled_site(
+    count: int, virtual: bool, point_keys: Mapping[str, object] = {}, more: str = ""
+) -> AsyncIterator[Workstation]:
+    """The bridge, once it has polled each of its meters. `more` goes into its site file."""
     keys = {"virtual_network": VIRTUAL_NETWORK} if virtual else {"max_instance": count * POINTS}
-    async with meters(count, virtual) as plant, ip_bridge(plant, instance=1, **keys) as workstation:
+    async with meters(count, virtual, point_keys) as plant, ip_bridge(plant + more, instance=1, **keys) as workstation:
 
         def polled() -> bool:
             return all(workstation.value(*_place(number, virtual), WHILE_STARTING) for number in range(count))

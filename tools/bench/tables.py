@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bacbridge.datalink.mstp.timing import turnaround
 from tools.bench import slave_trials
+from tools.bench.alarms.trials import FLOOD
 from tools.bench.controller import BAUD
 from tools.bench.ip_trials import MANY, POINTS
 from tools.bench.line_trials import WRITES
@@ -84,6 +85,32 @@ HANDOVER = (
     Row("`checkout`, the slowest run", "checkout", "{0:.1f} s", "Under 30 s", lambda seconds, _: seconds < 30),
     Row("Token use meanwhile, 99th percentile", "checkout_token", _DELAY, "Under 5 ms", lambda ms, _: ms < 5),
 )
+ALARMS = (
+    Row(
+        "From the poll's reply to the notification, median",
+        "notification",
+        "{0:.2f} ms",
+        "Under 5 ms",
+        lambda ms, _: ms < 5,
+    ),
+    Row(
+        f"{FLOOD:,} alarms at once, all confirmed, the slowest time",
+        "flood",
+        "{0:.2f} s",
+        "Under 3 s",
+        lambda seconds, _: seconds < 3,
+    ),
+    Row("Token use meanwhile, 99th percentile", "flood_token", _DELAY, "Under 5 ms", lambda ms, _: ms < 5),
+    Row(f"CPU for {MANY * POINTS:,} changing points without limits, of one core", "plain_cpu", "{0:.1f} %"),
+    Row("With limits on all", "cpu", "{0:.1f} %"),
+    Row("That, over the CPU without", "cpu_ratio", "{0:.2f}", "At most 1.3", lambda ratio, _: ratio <= 1.3),
+    Row("Memory for those points without limits", "plain_memory", "{0:.1f} MB"),
+    Row("More, with limits on all", "more_memory", "{0:.1f} MB", "At most 15 MB", lambda size, _: size <= 15),
+)
+
+
+def alarms_table(figures: Figures) -> str:
+    return _table(ALARMS, {"Alarms on BACnet/IP": figures}, figures, {})
 
 
 def handover_table(figures: Figures) -> str:

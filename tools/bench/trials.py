@@ -38,9 +38,9 @@ def delays(frames: Iterable[WireFrame], prompt: int, answers: Container[int] = r
     return sorted(found)
 
 
-def slow_token(name: str, frames: Iterable[WireFrame]) -> Figures:
-    """The 99th percentile of token use, under this name."""
-    tokens = delays(frames, TOKEN)
+def slow_token(name: str, *stretches: Iterable[WireFrame]) -> Figures:
+    """The 99th percentile of token use in these stretches of the trunk's record, under this name."""
+    tokens = sorted(delay for frames in stretches for delay in delays(frames, TOKEN))
     return {name: tokens[int(len(tokens) * 0.99)]} if tokens else {}
 
 
