@@ -118,7 +118,7 @@ def bench(
     other_ip: Annotated[str | None, typer.Option(metavar="COMMAND", help=_OTHER_IP)] = None,
     only: Annotated[list[Group] | None, typer.Option(help="Run this group of figures. May be repeated.")] = None,
 ) -> None:
-    """Time the bridge on a trunk, BACnet/IP and a full line, as a slave, at hand-over and with alarms; print Markdown."""
+    """Time the bridge on a trunk, BACnet/IP and a full line, as a slave, at hand-over and with alarms."""
     groups = only or list(Group)
     try:
         if not 0 < seconds <= 120:

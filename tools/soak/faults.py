@@ -14,7 +14,8 @@ from bacbridge.sim.bus import Fault
 from bacbridge.sim.outlets import Outlet
 from bacbridge.sim.trunk import VirtualTrunk
 from tools.sitetext import table
-from tools.soak.plant import BEHIND_OTHER_BRIDGES, Plc, Quirk, Zone, site_text
+from tools.soak.alarms.recipients import Recipients
+from tools.soak.plant import BEHIND_OTHER_BRIDGES, Plc, Quirk, Zone, alarm_tables, site_text
 from tools.soak.record.calm import Calm
 from tools.soak.reloads import WITNESS_TABLE, FailingReloads
 from tools.soak.service import Service
@@ -38,10 +39,12 @@ class Faults:
         outlets: Mapping[str, Outlet],
         links: str,
         failing_reloads: FailingReloads,
+        recipients: Recipients,
         calm: Calm,
     ) -> None:
         self._slave = slave
         self._failing_reloads = failing_reloads
+        self._crashes = recipients.crashes
         self._calm = calm
         self._service, self._trunk, self._outlets, self._links = service, trunk, outlets, links
         self._own = [plc for plc in plcs if plc.zone not in BEHIND_OTHER_BRIDGES]
@@ -64,10 +67,13 @@ class Faults:
             "full disk": self._fill_disk,
             "reloads": self._reload,
             "failing reloads": self._fail_reloads,
+            "absent recipient": recipients.go_away,
         }
 
     def site(self, polls: Mapping[str, float]) -> str:
-        return site_text(self._links, self._own, ports_of(self._outlets), polls) + WITNESS_TABLE
+        return (
+            site_text(self._links, self._own, ports_of(self._outlets), polls) + WITNESS_TABLE + alarm_tables(self._own)
+        )
 
     def deal(self, chance: random.Random, most: range, may_kill: Callable[[], bool]) -> Iterator[list[str]]:
         """Hands of faults to inject together. Each comes once before any comes again, and the kill comes first."""
@@ -128,14 +134,16 @@ class Faults:
     async def _kill_bridge(self, service: Service, chance: random.Random, seconds: float) -> None:
         await asyncio.sleep(chance.uniform(0, seconds))
         async with service.lock:
-            await service.stop(signal.SIGKILL)
+            with self._crashes.kill() if service is self._service else contextlib.nullcontext():
+                await service.stop(signal.SIGKILL)
             await service.start()
 
     async def _fill_disk(self, chance: random.Random, seconds: float) -> None:
         self._calm.note_full_disk()
-        for service in (self._service, self._slave):
-            service.fill_disk(True)
-        await asyncio.sleep(seconds)
+        with self._crashes.full_disk():
+            for service in (self._service, self._slave):
+                service.fill_disk(True)
+            await asyncio.sleep(seconds)
         for service in (self._service, self._slave):
             service.fill_disk(False)
 

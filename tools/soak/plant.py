@@ -15,6 +15,9 @@ USUAL_MAX_AGE = 10.0
 STATIONS, DEAD_STATIONS = 30, (7, 15, 23)  # of the full line
 WORDS = 20  # in each poll there
 DEAF_FOR = 1.0
+ALARMED = ("delta-rtu", "meter", "delta-tcp", "udp", "s1")  # the PLCs that have a point with limits
+FIRST_ALARM, ALARM_WORD = 700, 5  # the first of those AIs, and the word that each is
+LIMITS = {"low_limit": 15_000, "high_limit": 35_000, "deadband": 100}
 
 
 class Zone(StrEnum):
@@ -195,6 +198,19 @@ def points(plcs: list[Plc]) -> Iterator[Point]:
             series = bridge, plc.device, point.object
             yield replace(point, object=f"{point.object}{made[series]}")
             made[series] += 1
+
+
+def alarm_points(plcs: list[Plc]) -> list[tuple[int, Plc]]:
+    """The instance of each AI that has limits, and its PLC. The ledger has no account of them."""
+    return list(enumerate((plc for plc in plcs if plc.name in ALARMED), FIRST_ALARM))
+
+
+def alarm_tables(plcs: list[Plc]) -> str:
+    text = ""
+    for instance, plc in alarm_points(plcs):
+        place = {"plc": plc.name, "address": f"{plc.words[0]}{ALARM_WORD}"}
+        text += table("[[map]]", object=f"AI{instance}", **place, **shapes.UINT16.keys, **LIMITS)
+    return text
 
 
 def site_text(links: str, plcs: list[Plc], ports: Mapping[str, str], polls: Mapping[str, float]) -> str:

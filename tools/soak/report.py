@@ -20,6 +20,9 @@ COUNTS = (
     "overlapping writes",
     "values set at a panel",
     "reloads that could not be committed",
+    "notifications of alarms checked",
+    "notifications that came again",
+    "alarms acknowledged",
     "stalls of the simulators",
 )
 
@@ -36,6 +39,7 @@ def _figures(soak: Soak) -> Iterator[tuple[str, str]]:
     for title, full in (("Longest recovery on the full line", True), ("Longest recovery elsewhere", False)):
         times = [took for (_, zone), took in findings.recoveries.items() if (zone is Zone.FULL_LINE) == full]
         yield title, _seconds(max(times, default=None))
+    yield "Longest wait for the alarms that were owed", _seconds(findings.longest_catch_up)
     for gauge in soak.gauges:
         figures = "too short to measure"
         if trend := gauge.trend:

@@ -19,11 +19,13 @@ from bacbridge.sim.trunk import VirtualTrunk
 from bacbridge.site.links import STANDARD_PORT
 from bacbridge.site.load import load_site
 from tools.sitetext import table
+from tools.soak.alarms.operator import Operator
+from tools.soak.alarms.recipients import Recipients
 from tools.soak.crowd import Crowd, Route
 from tools.soak.faults import Faults, ports_of
 from tools.soak.lines import lines
 from tools.soak.masters import Master, Pace
-from tools.soak.plant import READ, Plc, Zone, plcs, site_text
+from tools.soak.plant import READ, Plc, Zone, alarm_tables, plcs, site_text
 from tools.soak.record.calm import Calm
 from tools.soak.record.findings import Findings
 from tools.soak.record.ledger import Ledger
@@ -33,6 +35,7 @@ from tools.soak.service import Service
 
 BAUD, MAX_MASTER, BRIDGE_MAC, ROUTED_MAC = 115200, 7, 3, 6
 SLAVE_MAC = 200
+RECIPIENT_MAC = 4  # it has the trunk's last port
 BRIDGES = 3  # they have the trunk's first ports
 ROUTED_STATE_FILE = "routed.json"
 TRUNK_MASTERS, IP_MASTERS = (1, 5), 3
@@ -53,6 +56,8 @@ class Rig:
     calm: Calm
     masters: dict[Zone, list[Master]]
     crowds: list[Crowd]
+    recipients: Recipients
+    operators: dict[Operator, Route]
 
 
 class _Seat(NamedTuple):
@@ -86,11 +91,12 @@ def _peer(plc: Plc, bridge: Address, routed_udp: int, by_route: bool) -> Address
     return _through(bridge, TRUNK_NETWORK, bytes([ROUTED_MAC]))
 
 
-def _link_tables(trunk: VirtualTrunk, udp: int, routed_udp: int, status: int) -> dict[str, str]:
+def _link_tables(trunk: VirtualTrunk, udp: int, routed_udp: int, status: int, recipient: str) -> dict[str, str]:
     """The BACnet tables of each bridge's site file."""
     device = {"state_file": "state.json", "max_instance": 999, "virtual_network": VIRTUAL_NETWORK}
-    main = table("[device]", instance=1234, **device) + table("[status]", listen=f"{LOOPBACK}:{status}")
+    main = table("[device]", instance=1234, timezone="UTC", **device) + table("[status]", listen=f"{LOOPBACK}:{status}")
     main += _links(trunk.ports[0], BRIDGE_MAC, udp, f"network = {TRUNK_NETWORK}\n", f"network = {IP_NETWORK}\n")
+    main += table("[[notification_class]]", instance=1, recipients=[recipient, RECIPIENT_MAC])
     routed = table("[device]", instance=1235, state_file=ROUTED_STATE_FILE)
     routed += _links(trunk.ports[1], ROUTED_MAC, routed_udp)
     slave = table("[device]", instance=1236, state_file="slave.json")
@@ -106,10 +112,12 @@ def _bridge_of(plc: Plc) -> str:
 async def rig(findings: Findings, seed: int, stations: int, slack: float, sabotage: str | None) -> AsyncIterator[Rig]:
     async with contextlib.AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="soak-")))
-        trunk = stack.enter_context(VirtualTrunk(BRIDGES + len(TRUNK_MASTERS), BAUD, seed=seed))
+        trunk = stack.enter_context(VirtualTrunk(BRIDGES + len(TRUNK_MASTERS) + 1, BAUD, seed=seed))
         udp, routed_udp, status = free_port(socket.SOCK_DGRAM), free_port(socket.SOCK_DGRAM), free_port()
-        links = _link_tables(trunk, udp, routed_udp, status)
         plant = plcs(stations)
+        calm = Calm(findings)
+        recipients = Recipients(plant, calm, findings, slack)
+        links = _link_tables(trunk, udp, routed_udp, status, await stack.enter_async_context(recipients.on_ip()))
         sabotaged = "slave" if sabotage and sabotage.startswith("slave-") else "bridge"
         services = {
             name: Service(name, folder / f"site{number}.toml", findings, sabotage if name == sabotaged else None)
@@ -120,15 +128,16 @@ async def rig(findings: Findings, seed: int, stations: int, slack: float, sabota
         def write_sites(ports: dict[str, str]) -> None:
             for name, service in services.items():
                 own = [plc for plc in plant if _bridge_of(plc) == name]
-                witness = WITNESS_TABLE if service is bridge else ""
-                service.site.write_text(site_text(links[name], own, ports, {}) + witness)
+                more = WITNESS_TABLE + alarm_tables(own) if service is bridge else ""
+                service.site.write_text(site_text(links[name], own, ports, {}) + more)
 
         write_sites({})
         specs = [spec for service in services.values() for spec in load_site(service.site).plcs]
         outlets = await stack.enter_async_context(lines(plant, specs, folder, seed))
         write_sites(ports_of(outlets))
-        calm = Calm(findings)
-        ledger = Ledger(plant, {name: each.bus.drops[name].device for name, each in outlets.items()}, findings, calm)
+        devices = {name: each.bus.drops[name].device for name, each in outlets.items()}
+        ledger = Ledger(plant, devices, findings, calm)
+        operators = [Operator(story, devices[story.plc.name], recipients.crashes) for story in recipients.stories]
         for service in services.values():
             service.log = bridge.log
             stack.push_async_callback(service.stop, signal.SIGTERM)
@@ -140,11 +149,13 @@ async def rig(findings: Findings, seed: int, stations: int, slack: float, sabota
         inspector = await stack.enter_async_context(StandaloneClient(on_loopback))
         ways = stack.enter_context(obstacles(status, udp, ROUTED_STATE_FILE))
         failing_reloads = FailingReloads(bridge, inspector, inspector.peer(f"{LOOPBACK}:{udp}"), ways, findings)
-        faults = Faults(bridge, services["slave"], trunk, plant, outlets, links["bridge"], failing_reloads, calm)
+        faults = Faults(
+            bridge, services["slave"], trunk, plant, outlets, links["bridge"], failing_reloads, recipients, calm
+        )
 
         places: list[tuple[LinkSettings | IpSettings, str]] = [
             (LinkSettings(port, mac, BAUD, max_master=MAX_MASTER, max_info_frames=10), str(BRIDGE_MAC))
-            for port, mac in zip(trunk.ports[BRIDGES:], TRUNK_MASTERS, strict=True)
+            for port, mac in zip(trunk.ports[BRIDGES:-1], TRUNK_MASTERS, strict=True)
         ]
         places += [(on_loopback, f"{LOOPBACK}:{udp}")] * IP_MASTERS
         seats = []
@@ -156,7 +167,10 @@ async def rig(findings: Findings, seed: int, stations: int, slack: float, sabota
         masters = {zone: _masters(zone, seats, ledger, slack, findings, calm) for zone in Zone}
         turns = {plc.name: asyncio.Lock() for plc in plant}
         crowds = [_crowd(each, seats, turns[each.plc.name], findings, calm) for each in ledger.registers.values()]
-        yield Rig(ledger, bridge, services["slave"], faults, calm, masters, crowds)
+        station = LinkSettings(trunk.ports[-1], RECIPIENT_MAC, BAUD, max_master=MAX_MASTER)
+        await stack.enter_async_context(recipients.on_trunk(station))
+        routes = {each: Route(seats[-1].client, seats[-1].peers[each.story.plc.name]) for each in operators}
+        yield Rig(ledger, bridge, services["slave"], faults, calm, masters, crowds, recipients, routes)
 
 
 def _masters(

@@ -66,6 +66,7 @@ class Soak:
             ]
             jobs = [master.run(str(plan.seed)) for masters in self._rig.masters.values() for master in masters]
             jobs += [crowd.run(str(plan.seed)) for crowd in self._rig.crowds]
+            jobs += [operator.run(str(plan.seed), route) for operator, route in self._rig.operators.items()]
             jobs += [self._move_inputs(), self._rig.calm.watch(), self._inject(), self._first_breach()]
             tasks = [await stack.enter_async_context(in_background(job)) for job in jobs]
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -98,6 +99,7 @@ class Soak:
             await self._recover(hand, calm=1 if short else chance.uniform(3, 8))
             for gauge in self.gauges:
                 gauge.sample()
+        await self._rig.recipients.catch_up(self.plan.recovery)
         for gauge in self.gauges:
             gauge.judge()
         self.finished = True
@@ -113,7 +115,12 @@ class Soak:
             for name in hand:
                 self.findings.recoveries[name, zone] = max(took, self.findings.recoveries.get((name, zone), 0))
 
+        async def catch_up() -> None:
+            took = await self._rig.recipients.catch_up(self.plan.recovery if hand else PATIENCE)
+            self.findings.longest_catch_up = max(took, self.findings.longest_catch_up)
+
         async with asyncio.TaskGroup() as group:
+            group.create_task(catch_up())
             for zone in Zone:
                 group.create_task(recover(zone))
         await asyncio.sleep(calm)

@@ -17,6 +17,7 @@ class Guarantee(StrEnum):
     ONCE = "No write is sent again once it is confirmed"
     OVERRIDE = "The panel or the command wins, as override says"
     RELOAD = "A reload that fails changes nothing"
+    ALARMS = "No alarm is lost, invented or out of order"
     RECOVERY = "Everything recovers after each fault"
     MEMORY = "Memory is flat"
     DESCRIPTORS = "File descriptors are flat"
@@ -30,6 +31,7 @@ class Findings:
         self.counts: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.recoveries: dict[tuple[str, str], float] = {}  # the longest, by fault and zone
+        self.longest_catch_up = 0.0  # of the recipients of alarms, after a fault
         self.broken: dict[Guarantee, str] = {}
         self.failed = asyncio.Event()
         self._began = monotonic()
