@@ -1,5 +1,6 @@
 """The benchmark runs and judges rightly. Nothing here depends on how quick anything is."""
 
+import struct
 import sys
 
 import pytest
@@ -9,11 +10,14 @@ from bacbridge.errors import BadInput, DeviceError
 from bacbridge.sim.trunk import WireFrame
 from tools.bench import handover_trials, ip_trials, line_trials, slave_trials, trials
 from tools.bench.__main__ import Group, bench
+from tools.bench.alarms import trials as alarm_trials
+from tools.bench.alarms.ends import FrontEnd
 from tools.bench.plc import scan_ratios
 from tools.bench.station import module
 from tools.bench.tables import (
     OURS,
     STOCK,
+    alarms_table,
     devices_table,
     growth_table,
     handover_table,
@@ -22,6 +26,7 @@ from tools.bench.tables import (
     slave_table,
     speed_table,
 )
+from tools.recipient import State
 
 
 async def test_the_bridge_is_timed():
@@ -72,6 +77,22 @@ async def test_the_hand_over_s_commands_are_timed():
     assert (await handover_trials.commands(0.01, count=1)).keys() >= {"status", "checkout"}
     figures = {"status": 1.0, "status_token": 4.9, "checkout": 29}
     assert results(handover_table(figures)) == ["missed", "met", "met", "not measured"]
+
+
+async def test_floods_of_alarms_are_timed():
+    assert "flood" in await alarm_trials.floods(0.01, count=3)
+    figures = {"notification": 4.9, "flood": 3, "cpu_ratio": 1.3, "more_memory": 15.1}
+    assert results(alarms_table(figures)) == ["met", "missed", "not measured", "-", "-", "met", "-", "missed"]
+
+
+@pytest.mark.parametrize(("values", "is_right"), [([90], True), ([91], False), ([90, 90], False)])
+async def test_a_wrong_or_repeated_notification_voids_a_measurement(values, is_right):
+    front_end = FrontEnd()
+    head = bytes.fromhex("1c02000064 2c00800001 3e2ea47e0c1804b4153133342f3f 8900 a900 b903 ce5e0c")
+    for value in values:
+        front_end.hear(head + struct.pack(">f", value) + b"\x5f\xcf")
+    assert await front_end.expect([(1, State.HIGH_LIMIT, 90)])
+    assert front_end.is_right() == is_right
 
 
 def test_a_round_counts_only_whole_polls_of_live_stations():
