@@ -1,5 +1,6 @@
 """The record that the soak judges alarms by."""
 
+import math
 from datetime import UTC, datetime
 
 import pytest
@@ -45,7 +46,7 @@ class Books:
     def verdict(self, *notifications):
         for notification in notifications:
             self.inbox.heard(notification)
-        self.now += OVERTAKEN_FOR
+        self.now += math.ceil(OVERTAKEN_FOR)
         self.inbox.judge_gaps()
         for story, detail in self.inbox.owed(self.now):
             story.breach(LOST, detail)
@@ -80,11 +81,14 @@ def test_what_did_not_happen_is_invented(books, change):
     assert books.verdict(books.step(NORMAL, HIGH)._replace(**change)) == INVENTED
 
 
-def test_a_fault_is_invented_only_while_no_fault_is_on(books):
-    assert books.verdict(books.notification(NORMAL, FAULT), books.notification(FAULT, NORMAL)) is None
+@pytest.mark.parametrize(("calm_since", "verdict"), [(0, INVENTED), (2, None)])
+def test_a_fault_is_invented_only_while_no_fault_is_on(books, calm_since, verdict):
+    books.now = 1
+    fault = books.notification(NORMAL, FAULT)
+    books.now = calm_since
     books.calm.begin(books.story.plc.zone, 0)
-    books.now += 1
-    assert books.verdict(books.notification(NORMAL, FAULT)) == INVENTED
+    books.now = 3
+    assert books.verdict(fault) == verdict
 
 
 @pytest.mark.parametrize(("is_on_trunk", "is_confirmed"), [(True, True), (False, False)])

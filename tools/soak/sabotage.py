@@ -12,10 +12,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bacbridge.bacnet.objects.notification_class import NotificationClass
 from bacbridge.bacnet.services.writes import Writes
 from bacbridge.bridge import Bridge
 from bacbridge.cli.main import main
 from bacbridge.errors import DeviceError, NoReply, PortError
+from bacbridge.events.event import Event, EventState
 from bacbridge.memory.location import Location, Reading
 from bacbridge.plc.line.connection import Connection
 from bacbridge.plc.scheduling.scheduler import Scheduler
@@ -34,6 +36,7 @@ BREAKS: dict[str, tuple[Guarantee, Callable[[], None]]] = {}
 _write, _watch, _open, _add = Station.write, Station.watch, Connection.open, Scheduler.add
 _write_values = Writes._write_values
 _reload = Bridge.reload
+_notify = NotificationClass.notify
 _calls = itertools.count(1)
 _kept: list[object] = []
 
@@ -158,6 +161,29 @@ async def half_reload(self: Bridge, site: Site) -> None:
         self._load_points()
         self._server.load(self.site)
         raise
+
+
+@_breaks(Guarantee.ALARMS, NotificationClass, "notify")
+def lost_alarm(self: NotificationClass, event: Event) -> None:
+    if not _one_in(10):
+        _notify(self, event)
+
+
+@_breaks(Guarantee.ALARMS, NotificationClass, "notify")
+def invented_alarm(self: NotificationClass, event: Event) -> None:
+    """One return to normal in five is followed by an alarm, at the same value."""
+    _notify(self, event)
+    if event.values and event.to_state is EventState.NORMAL and _one_in(5):
+        _notify(self, replace(event, from_state=EventState.NORMAL, to_state=EventState.HIGH_LIMIT))
+
+
+@_breaks(Guarantee.ALARMS, NotificationClass, "notify")
+def overtaken_alarm(self: NotificationClass, event: Event) -> None:
+    """One event in five is slow to join its recipients' queues."""
+    if _one_in(5):
+        asyncio.get_running_loop().call_later(1, _notify, self, event)
+    else:
+        _notify(self, event)
 
 
 @_breaks(Guarantee.RECOVERY, Connection, "open")
