@@ -9,7 +9,7 @@ import struct
 import pytest
 from bacpypes3 import apdu as pdus
 from bacpypes3.app import Application
-from bacpypes3.basetypes import Destination, Recipient
+from bacpypes3.basetypes import Destination, DeviceAddress, Recipient
 from bacpypes3.constructeddata import Any, ListOf
 from bacpypes3.json import sequence_to_json
 from bacpypes3.local.device import DeviceObject
@@ -53,8 +53,16 @@ RAISED = {
     ),
     "multi-state-input,1": ("change-of-state", "offnormal", {"new-state": {"unsigned-value": 3}}),
     "binary-input,1": ("change-of-state", "offnormal", {"new-state": {"binary-value": "active"}}),
-    "binary-output,1": ("command-failure", "offnormal", {"command-value": 0, "feedback-value": 1}),
-    "multi-state-output,1": ("command-failure", "offnormal", {"command-value": 1, "feedback-value": 2}),
+    "binary-output,1": (
+        "command-failure",
+        "offnormal",
+        {"command-value": {"enumerated": "00"}, "feedback-value": {"enumerated": "01"}},
+    ),
+    "multi-state-output,1": (
+        "command-failure",
+        "offnormal",
+        {"command-value": {"unsigned": "01"}, "feedback-value": {"unsigned": "02"}},
+    ),
 }
 
 
@@ -95,6 +103,8 @@ def gist(notification):
 def values_of(notification):
     ((kind, values),) = sequence_to_json(notification.eventValues).items()
     assert kind == str(notification.eventType)
+    for name in values.keys() & {"command-value", "feedback-value"}:
+        _, values[name], _ = values[name]  # one tag, between an opening and a closing one
     return values
 
 
@@ -113,7 +123,7 @@ async def join_unconfirmed(desk, bridge, address):
         validDays=[1] * 7,
         fromTime=(0, 0, 0, 0),
         toTime=(23, 59, 59, 99),
-        recipient=Recipient(address={"networkNumber": 0, "macAddress": Address(address).addrAddr}),
+        recipient=Recipient(address=DeviceAddress(Address(address))),
         processIdentifier=7,
         issueConfirmedNotifications=False,
         transitions=[1, 1, 1],
@@ -285,14 +295,15 @@ async def test_wireshark_finds_no_message_of_alarms_malformed(tmp_path):
     transport, ip = await loop.create_datagram_endpoint(OnIp, ("127.0.0.1", 0), ("127.0.0.1", udp))
     mstp = Peer()
     address = "{}:{}".format(*transport.get_extra_info("sockname"))
-    unconfirmed = {"address": address, "confirmed": False, "process": 1}
-    points = (*POINTS, table("notification_class", instance=1, recipients=[0, address, unconfirmed]))
+    unconfirmed = f"{ALWAYS} 1e 2100 6506 {Address(address).addrAddr.hex()} 1f 2101 10 8205e0"
+    points = (*POINTS, table("notification_class", instance=1, recipients=[0, address]))
     with contextlib.closing(transport), VirtualTrunk(2, 115200) as trunk:
         async with (
             station(trunk.ports[0], 0, 115200, lambda received: mstp.take(received.npdu), max_master=1) as link,
             live(tmp_path, on_trunk(trunk.ports[1]) + on_loopback(udp), points, CURRENT, USUAL) as running,
         ):
             mstp.send = lambda npdu: link.send(mac(1), npdu, expecting_reply=True)
+            await ip.ask(f"08 0c{NC1} 1966 3e {unconfirmed} 3f", "Simple-ACK addListElement")
             await see_every_message([mstp, ip], running.plc)
     frames = (kinds.encode(*frame[:4]) for frame in trunk.frames if frame.source == 1 and frame.data)
     captures = {mstp: pcap.FILE_HEADER + b"".join(pcap.packet(0, raw) for raw in frames), ip: ip.capture()}

@@ -86,7 +86,7 @@ class Soak:
         chance, findings, faults = random.Random(f"{self.plan.seed} faults"), self.findings, self._rig.faults
         short = self.plan.seconds < SHORT_RUN and self.plan.requests < 100 * SHORT_RUN
         await self._recover([], calm=0)
-        for hand in faults.deal(chance, range(5, 6) if short else range(1, 4), lambda: self.progress < KILLS_UNTIL):
+        for hand in faults.deal(chance, range(6, 7) if short else range(1, 4), lambda: self.progress < KILLS_UNTIL):
             if self.progress >= 1 and len(findings.faults) == len(faults.all):
                 break
             outage = chance.random() < 0.1 or any(name in hand and not findings.faults[name] for name in (DEAD, CUT))
