@@ -48,7 +48,7 @@ Limit = Real | Count  # a count may have more digits than a float
 Deadband = Annotated[Real, Field(ge=0)] | Count
 Delay = Annotated[int, Field(ge=0, le=LONGEST_DELAY), BeforeValidator(_whole)]
 AlarmValues = Annotated[
-    list[str | int | bool],
+    list[str | bool | Annotated[int, Field(ge=-(2**63), lt=2**64)]],
     Field(max_length=1000),
     BeforeValidator(as_list, json_schema_input_type=str | int | bool | list[str | int]),
 ]

@@ -129,7 +129,8 @@ def _check_on_ip(recipient: RecipientSpec, bacnet_ip: BacnetIpTable | None) -> N
     own = IPv4Interface(interface)
     if _mac_text(recipient.mac) == f"{own.ip}:{port}":
         raise BadRecipient(f"{who} is the bridge itself. Give the front end's address.")
-    if own.network.num_addresses > 2 and host_of(recipient) == own.network.broadcast_address:
+    is_subnet = own.network.num_addresses > 2 and host_of(recipient) == own.network.broadcast_address
+    if is_subnet and recipient.confirmed:
         raise BadRecipient(f'{who} is the whole subnet, which cannot confirm anything. Write "{BROADCAST}".')
 
 

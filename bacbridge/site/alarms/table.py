@@ -72,7 +72,9 @@ def _time(value: Any) -> Any:
 
 Address = Annotated[int | str, BeforeValidator(_address)]
 Days = Annotated[
-    list[Annotated[str, AfterValidator(_days)]], Field(min_length=1, max_length=7), BeforeValidator(keys.as_list)
+    list[Annotated[str, AfterValidator(_days)]],
+    Field(min_length=1, max_length=7),
+    BeforeValidator(keys.as_list, json_schema_input_type=str | list[str]),
 ]
 TimeOfDay = Annotated[str, BeforeValidator(_time)]
 

@@ -39,6 +39,7 @@ def test_one_priority_or_three(load, written, priorities):
         (0, {"mac": b"\0"}),
         ("5", {"mac": b"\5"}),
         ("broadcast", {"confirmed": False}),
+        ({"address": "192.168.1.255", "confirmed": False}, {"mac": b"\xc0\xa8\x01\xff\xba\xc0", "confirmed": False}),
         ({"address": "broadcast", "network": 65535}, {"network": 65535, "confirmed": False}),
         ({"address": "0x0A0B0C", "network": 9}, {"network": 9, "mac": b"\x0a\x0b\x0c"}),
         ({"device": 0, "process": 7, "confirmed": False}, {"device": 0, "process": 7, "confirmed": False}),
