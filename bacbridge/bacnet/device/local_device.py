@@ -138,6 +138,7 @@ class LocalDevice:
         if outbox := self._layer.outbox_for(site, self._store):
             classes = [each for each in self.database if isinstance(each, NotificationClass)]
             outbox.load_device(site, self._virtual_instance, self._presence, classes)
+            self.database.device.address_bindings = outbox.address_bindings
 
     def _follow_control(self) -> None:
         state = self._control.state

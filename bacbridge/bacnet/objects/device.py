@@ -1,6 +1,6 @@
 """The Device object."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from functools import cache, partial
 from typing import NamedTuple
@@ -54,6 +54,7 @@ class Device(Object):
 
     object_list: list[bytes]  # encoded
     database_revision: int
+    address_bindings: Callable[[], bytes] = bytes  # the outbox gives them, in a site that has one
 
     @classmethod
     def declared(cls, host: Host) -> dict[int, None]:
@@ -154,7 +155,7 @@ def _table(claims: _Claims) -> Table:
         Property("daylight-savings-status", Device.daylight_savings_status, required=False, live=True),
         constant("apdu-timeout", _milliseconds(apdu.APDU_TIMEOUT)),
         constant("number-of-apdu-retries", tags.unsigned(apdu.RETRIES)),
-        constant("device-address-binding", b""),
+        Property("device-address-binding", lambda device: device.address_bindings(), live=True),
         Property("database-revision", lambda device: tags.unsigned(device.database_revision)),
     ]
     if claims.initiates:
