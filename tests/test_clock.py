@@ -10,8 +10,10 @@ from bacbridge.clock import Clock
 from bacbridge.config.source import BadFile
 from bacbridge.store.disk import FileDisk
 from bacbridge.store.store import Store
+from tests.support.bacnet.live import on_loopback
 from tests.support.clock import on_fake_clock
 from tests.support.computer import FakeComputer
+from tests.support.jobs.plant import running
 from tests.support.sites import site_of
 
 moment = datetime.fromisoformat
@@ -121,6 +123,14 @@ async def test_a_synchronisation_outlasts_a_restart_but_not_a_reboot(tmp_path):
         clock = Clock("UTC", store_in(tmp_path), pi.computer)
         assert (shown(clock), clock.is_synchronised) == ("2026-07-01 13:00+00:00", False)
     await store.close()
+
+
+@on_fake_clock
+async def test_a_bridge_that_starts_again_has_the_time_that_it_was_given(tmp_path):
+    async with running(tmp_path, on_loopback()) as rig:
+        rig.bridge.clock.set_utc(moment("2000-07-01 12:00"))
+    async with running(tmp_path, on_loopback()) as rig:
+        assert rig.bridge.clock.now().year == 2000
 
 
 @on_fake_clock

@@ -1,65 +1,85 @@
 """Alarms, their recipients and the bridge's time, as facts to show. A site without alarms has none of these."""
 
 import asyncio
-from collections import Counter
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from datetime import datetime
+from typing import TYPE_CHECKING, Self
 
 from bacbridge.clock import LEAST_STEP, Clock
 from bacbridge.site.alarms.spec import TRANSITIONS
 from bacbridge.status.texts import shown
 from bacbridge.status.throttle import Throttle
-from bacbridge.status.view import Alarms, Json, Recipient, Reporter, View
+from bacbridge.status.view import Json, Recipient, Reporter, View
 from bacbridge.text import duration
 from bacbridge.values.objects import Family
 
+if TYPE_CHECKING:
+    from bacbridge.events.event import EventState
+
 NORMAL = "normal"
 FAULT = "fault"
-STANDING = ("offnormal", "high-limit", "low-limit", FAULT)
-
-# A dead PLC puts thousands of points in fault, and they must not bury the one pump that has tripped.
-_RANKS = {FAULT: 1, NORMAL: 2}  # the other states have 0
+IN_ALARM = ("offnormal", "high-limit", "low-limit")
+STATES = (*IN_ALARM, FAULT, NORMAL)
 
 
-async def summary(view: View, throttle: Throttle) -> Json:
+class Census:
+    """The points that are not normal or await an acknowledgement. One look at each serves a whole answer."""
+
+    def __init__(self, groups: dict[tuple[str, bool], list[Reporter]]) -> None:
+        self._groups = groups  # by the event state, and whether they are acknowledged
+
+    @classmethod
+    async def take(cls, view: View, throttle: Throttle) -> Self:
+        groups: defaultdict[tuple[EventState, bool], list[Reporter]] = defaultdict(list)
+        async for some in throttle.slices(view.alarms.listed() if view.alarms else (), 400):
+            for reporter in some:
+                groups[reporter.state, all(reporter.acked)].append(reporter)
+        return cls({(state.text, is_acked): reporters for (state, is_acked), reporters in groups.items()})
+
+    def find(self, states: Collection[str] = STATES, acknowledged: Collection[bool] = (False, True)) -> list[Reporter]:
+        found: list[Reporter] = []
+        for (state, is_acked), reporters in self._groups.items():
+            if state in states and is_acked in acknowledged:
+                found += reporters
+        return found
+
+    async def in_order(self, throttle: Throttle) -> list[Reporter]:
+        """Plant alarms, then faults, then those that have ended; of each, the unacknowledged and the newest first.
+
+        A dead PLC puts thousands of points in fault, and they must not bury the one pump that has tripped.
+        """
+        ordered: list[Reporter] = []
+        for states in IN_ALARM, (FAULT,), (NORMAL,):
+            for is_acked in False, True:
+                ordered += await _newest_first(self.find(states, (is_acked,)), throttle)
+        return ordered
+
+
+async def _newest_first(reporters: Sequence[Reporter], throttle: Throttle) -> list[Reporter]:
+    """Those of one second stay in the order of their objects."""
+    by_second: defaultdict[datetime, list[Reporter]] = defaultdict(list)
+    async for some in throttle.slices(reporters, 400):
+        for reporter in some:
+            since = _since(reporter) or datetime.min
+            by_second[since.replace(microsecond=0)].append(reporter)
+    return [reporter for second in sorted(by_second, reverse=True) for reporter in by_second[second]]
+
+
+def summary(view: View, census: Census) -> Json:
     """The fields that a site with alarms adds to its status."""
-    alarms = view.alarms
-    if alarms is None:
+    if view.alarms is None:
         return {}
-    states: Counter[str] = Counter()
-    unacknowledged = 0
-    await throttle.turn()
-    async for some in throttle.slices(alarms.listed(), 200):
-        states.update([reporter.state.text for reporter in some])
-        unacknowledged += sum(not all(reporter.acked) for reporter in some)
-    await throttle.turn()
-    outbox = alarms.outbox
+    outbox = view.alarms.outbox
     return {
         "clock": _clock(view.clock),
         "alarms": {
-            "standing": {state: states[state] for state in STANDING},
-            "unacknowledged": unacknowledged,
+            "standing": {state: len(census.find((state,))) for state in (*IN_ALARM, FAULT)},
+            "unacknowledged": len(census.find(acknowledged=(False,))),
             "notifications": {"waiting": outbox.owed, "sent": outbox.sent, "dropped": outbox.dropped},
             "recipients": [_recipient(each) for each in outbox.report()],
         },
     }
-
-
-async def in_order(alarms: Alarms | None, throttle: Throttle) -> list[Reporter]:
-    """Plant alarms, then faults, then those that have ended. Of each, the unacknowledged and the newest come first."""
-    if alarms is None:
-        return []
-    groups: dict[tuple[int, bool], dict[Reporter, datetime]] = {}
-    await throttle.turn()
-    async for some in throttle.slices(alarms.listed(), 200):
-        for reporter in some:
-            rank = _RANKS.get(reporter.state.text, 0), all(reporter.acked)
-            groups.setdefault(rank, {})[reporter] = _since(reporter) or datetime.min
-    ordered = []
-    for _, stamps in sorted(groups.items()):
-        await throttle.turn()
-        ordered += sorted(stamps, key=stamps.__getitem__, reverse=True)
-    return ordered
 
 
 def mark(reporter: Reporter) -> Json:

@@ -64,11 +64,11 @@ class Routes:
 
     async def _report(self) -> Json:
         points, by_plc = await self._finder.count()
-        about_alarms = await alarms.summary(self._view, self._throttle)
-        warnings = await survey.warnings(self._view, self._throttle)
+        census = await alarms.Census.take(self._view, self._throttle)
+        warnings = await survey.warnings(self._view, self._throttle, census)
         await self._throttle.turn()
         clocks = {"time": time.time(), "uptime": round(time.monotonic() - self._started)}
-        status: Json = clocks | report(self._view, warnings) | {"points": points} | about_alarms
+        status: Json = clocks | report(self._view, warnings) | {"points": points} | alarms.summary(self._view, census)
         for plc in status["plcs"]:
             plc["points"] = by_plc.get(plc["name"], {})
         return status
@@ -119,7 +119,8 @@ class Routes:
 
     async def _alarms(self, request: web.Request) -> web.StreamResponse:
         part = _part(request)
-        listed = await alarms.in_order(self._view.alarms, self._throttle)
+        census = await alarms.Census.take(self._view, self._throttle)
+        listed = await census.in_order(self._throttle)
         return await self._stream_part(request, part, "alarms", listed, alarms.row)
 
     async def _keep(self, points: Sequence[Point], test: Callable[[Point], object]) -> list[Point]:

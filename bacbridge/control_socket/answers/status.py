@@ -16,8 +16,9 @@ MOST_ALARMS = 20  # that are listed one by one
 async def answer(bridge: Bridge, arguments: Json) -> AsyncIterator[Json]:
     throttle = bridge.throttle
     points, _ = await Finder(bridge, throttle).count()
-    about_alarms = await _alarms(bridge)
-    warnings = await survey.warnings(bridge, throttle)
+    census = await alarms.Census.take(bridge, throttle)
+    about_alarms = await _alarms(bridge, census)
+    warnings = await survey.warnings(bridge, throttle, census)
     await throttle.turn()
     problems = survey.faults(bridge) + warnings
     yield _summary(bridge) | {"points": points} | about_alarms
@@ -26,12 +27,12 @@ async def answer(bridge: Bridge, arguments: Json) -> AsyncIterator[Json]:
             yield problem.as_json()
 
 
-async def _alarms(bridge: Bridge) -> Json:
-    summary = await alarms.summary(bridge, bridge.throttle)
+async def _alarms(bridge: Bridge, census: alarms.Census) -> Json:
+    summary = alarms.summary(bridge, census)
     if not summary:
         return {}
     del summary["alarms"]["recipients"]  # the problems name those in trouble
-    listed = await alarms.in_order(bridge.alarms, bridge.throttle)
+    listed = await census.in_order(bridge.throttle)
     return summary | {"listed_alarms": list(map(alarms.row, listed[:MOST_ALARMS])), "listed_in_all": len(listed)}
 
 

@@ -22,7 +22,8 @@ export function drawAlarms({ alarms, clock }) {
   byId("alarms").hidden = !alarms;
   if (!alarms) return void (latest = null);
   if (wasHidden) refresh();
-  const counts = { standing: sum(Object.values(alarms.standing)), unacknowledged: alarms.unacknowledged };
+  const { fault, ...others } = alarms.standing;
+  const counts = { "in alarm": sum(Object.values(others)), "in fault": fault, unacknowledged: alarms.unacknowledged };
   show(byId("alarm-count"), isLost() ? "" : tally(counts));
   show(byId("clock"), isLost() ? "" : `Bridge's time ${stamp(clock.time)} ${clock.zone}, ${clock.source}`);
   fill(byId("recipients"), alarms.recipients.filter(({ cause }) => cause !== null).map(recipient));

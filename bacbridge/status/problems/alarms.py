@@ -6,7 +6,7 @@ All are warnings. An alarm is the plant's news, and a recipient is no part of th
 import asyncio
 from collections.abc import Iterator
 
-from bacbridge.status.alarms import FAULT, NORMAL
+from bacbridge.status.alarms import IN_ALARM, Census
 from bacbridge.status.problems.points import MOST_DEVICES
 from bacbridge.status.problems.problem import MOST_NAMED, Problem, listed
 from bacbridge.status.throttle import Throttle
@@ -14,17 +14,14 @@ from bacbridge.status.view import Alarms, Outbox, Recipient, Reporter, View
 from bacbridge.text import counted, duration
 
 
-async def warnings(view: View, throttle: Throttle) -> list[Problem]:
+async def warnings(view: View, throttle: Throttle, census: Census | None) -> list[Problem]:
     alarms = view.alarms
     if alarms is None:
         return []
-    standing: list[Reporter] = []  # a point in fault is left out, since its fault is a problem already
-    unacknowledged: list[Reporter] = []
-    await throttle.turn()
-    async for some in throttle.slices(alarms.listed(), 200):
-        standing += [each for each in some if each.state.text not in (NORMAL, FAULT)]
-        unacknowledged += [each for each in some if not all(each.acked)]
-    found = [*_of_points(standing, unacknowledged), *_of_queue(alarms.outbox), *_of_recipients(alarms.outbox)]
+    census = census or await Census.take(view, throttle)
+    standing = census.find(IN_ALARM)  # a point in fault is left out, since its fault is a problem already
+    unacknowledged = census.find(acknowledged=(False,))
+    found = [*_of_queue(alarms.outbox), *_of_recipients(alarms.outbox), *_of_points(standing, unacknowledged)]
     return found + await _of_classes(alarms, throttle)
 
 
@@ -32,7 +29,7 @@ def _of_points(standing: list[Reporter], unacknowledged: list[Reporter]) -> Iter
     if standing:
         first = standing[0]
         text = f"{_subject(standing, 'is', 'are')} in alarm: {_names(standing)}."
-        cause = f"{first.point.name}: {first.texts[first.state.transition]}"
+        cause = f'{first.point.name} says "{first.texts[first.state.transition]}".'
         yield Problem("alarms-standing", text, cause, "See to the plant. If that is well, check the alarm's settings.")
     if unacknowledged:
         text = f"{_subject(unacknowledged, 'awaits', 'await')} an acknowledgement: {_names(unacknowledged)}."

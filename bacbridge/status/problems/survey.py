@@ -4,6 +4,7 @@ Nothing is watched for the list's sake: it is worked out when somebody asks. Fau
 depends on a point. So take the warnings first and the faults last, and the faults are those of the moment.
 """
 
+from bacbridge.status.alarms import Census
 from bacbridge.status.problems import alarms, jobs, network, plcs, points, service, trunk
 from bacbridge.status.problems.problem import Problem
 from bacbridge.status.throttle import Throttle
@@ -17,8 +18,8 @@ def faults(view: View) -> list[Problem]:
     return [fault for part in _PARTS for fault in part.faults(view)]
 
 
-async def warnings(view: View, throttle: Throttle) -> list[Problem]:
-    """What is wrong besides."""
+async def warnings(view: View, throttle: Throttle, census: Census | None = None) -> list[Problem]:
+    """What is wrong besides. A caller that has just taken a `census` of the alarms can spare it a second."""
     found: list[Problem] = []
     for part in _PARTS:
         await throttle.turn()
@@ -26,4 +27,4 @@ async def warnings(view: View, throttle: Throttle) -> list[Problem]:
     async for lines in throttle.slices(list(view.lines.values()), 20):
         found += [warning for line in lines for warning in plcs.line_warnings(line)]
     found += await points.warnings(view, throttle)
-    return await alarms.warnings(view, throttle) + found
+    return await alarms.warnings(view, throttle, census) + found

@@ -49,7 +49,7 @@ async def test_an_alarm_is_a_warning_until_it_has_ended_and_been_acknowledged(tm
         rig.put("ahu", "D", 0, 90)
         await sleep(2)
         standing, unacknowledged, _ = await problems_of(rig.bridge)
-        assert (standing.text, standing.cause) == ('1 point is in alarm: AI1 "Flow".', "AI1: Too hot")
+        assert (standing.text, standing.cause) == ('1 point is in alarm: AI1 "Flow".', 'AI1 says "Too hot".')
         assert unacknowledged.text == '1 point awaits an acknowledgement: AI1 "Flow".'
         text = await printed(rig.bridge)
         assert "Alarms   1 high-limit, 1 unacknowledged\n" in text
