@@ -1,7 +1,9 @@
 """Gives the points of an entry their alarms."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 
 from bacbridge.site.alarms.keys import transition_bits
 from bacbridge.site.alarms.spec import ALL_TRANSITIONS, DEFAULT_CLASS
@@ -15,21 +17,22 @@ from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.values.objects import ALARM_KEYS, Family
 
 
-def points_with_alarms(entry: Entry, plc: PlcSpec, make_points: PointMaker) -> list[PointSpec]:
+def points_with_alarms(entry: Entry, plc: PlcSpec, make_points: PointMaker) -> Iterator[PointSpec]:
     """Raises Mistake. An entry whose alarm keys have been refused gives its points without alarms."""
     table = entry.table
-    points = list(make_points(entry, plc))
+    points = make_points(entry, plc)
     if any(alarm_mistakes(table)):
         return points
-    first = points[0]
+    first = next(points)
+    points = chain([first], points)
     if "high_limit" in first.object_type.keys:
         check_limits(table, first)
     alarm = _shared(_alarm_of(entry, first), first.object_type.family)
-    _warn(entry, first, alarm)
+    _warn(entry, first)
     if table.feedback_address is None:
-        return [replace(point, alarm=alarm) for point in points]
+        return (replace(point, alarm=alarm) for point in points)
     feedbacks = feedbacks_of(entry, plc, first, make_points)
-    return [replace(point, alarm=replace(alarm, feedback=own)) for point, own in zip(points, feedbacks, strict=True)]
+    return (replace(point, alarm=replace(alarm, feedback=own)) for point, own in zip(points, feedbacks, strict=True))
 
 
 @lru_cache(maxsize=256)
@@ -53,12 +56,11 @@ def _alarm_of(entry: Entry, point: PointSpec) -> AlarmSpec:
     )
 
 
-def _warn(entry: Entry, point: PointSpec, alarm: AlarmSpec) -> None:
+def _warn(entry: Entry, point: PointSpec) -> None:
     table = entry.table
     if table.model_fields_set & ALARM_KEYS == {"deadband"} and entry.refused.isdisjoint(LIMIT_KEYS):
         cause = f"deadband gives {point.object} an alarm, but it has no high_limit or low_limit."
         entry.warn("deadband", f"{cause} Add one. For the least change that is notified, use cov_increment.")
-    if table.feedback_address and alarm.time_delay < point.poll:
-        cause = f"the feedback of {point.object} is read every {point.poll:g} s, so each command may raise an alarm"
-        cure = "Set time_delay to the time that the plant takes to follow, plus that."
-        entry.warn("feedback_address", f"{cause} before it is seen to follow. {cure}")
+    if table.feedback_address and table.time_delay is None:
+        cause = f"{point.object} has no time_delay, so plant that does not follow a command at once may raise an alarm."
+        entry.warn("feedback_address", f"{cause} Set time_delay to more than the time that it takes.")
