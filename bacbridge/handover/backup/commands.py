@@ -47,11 +47,16 @@ def with_ports(document: Document, ports: Mapping[str, str]) -> Document:
         if isinstance(entry, dict):
             destination = moved(entry.get("destination"))
             return destination and entry | {"destination": destination}
-        if isinstance(entry, str) and (port := port_of(entry)) in ports:
-            return ports[port] + entry.removeprefix(port)
-        return None
+        return on_new_port(entry, ports)
 
     return _with_each_command(document, moved)
+
+
+def on_new_port(place: Any, ports: Mapping[str, str]) -> str | None:
+    """A stored text that starts with a port, with that port's new name. None if it has none of `ports`."""
+    if isinstance(place, str) and (port := port_of(place)) in ports:
+        return ports[port] + place.removeprefix(port)
+    return None
 
 
 def _with_each_command(document: Document, change: Callable[[Any], Any]) -> Document:

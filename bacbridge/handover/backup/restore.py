@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from bacbridge.config.source import BadFile, Problem, Source
 from bacbridge.errors import BadInput
 from bacbridge.files import NotText, decode_unicode, read_file
+from bacbridge.handover.backup.alarms import with_alarms_moved, without_old_news
 from bacbridge.handover.backup.archive import Backup, unpack
 from bacbridge.handover.backup.commands import commands_in, with_ports, without_commands
 from bacbridge.handover.backup.folder import check_folder, write_files
@@ -24,10 +25,6 @@ from bacbridge.store.document import Damaged, Document, FromLaterRelease, decode
 from bacbridge.text import printable
 
 _BAD_NAMES = (errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG)
-
-# The sections of the state file that were true only when the backup was taken. The event states go with the
-# notifications: kept alone, they would hide a standing alarm of which nobody had been told yet.
-OF_THE_MOMENT = ("alarms", "notifications", "audiences", "clock")
 
 
 @dataclass(frozen=True)
@@ -66,9 +63,10 @@ def prepare(backup: Backup, port_options: Iterable[str] = (), *, with_commands: 
     changes = new_ports(port_options, places.values(), backup.ports)
     ports = {port: changes.get(port, port) for port in places.values()}
 
-    state = {name: section for name, section in _state(backup).items() if name not in OF_THE_MOMENT}
+    state = without_old_news(_state(backup))
     if changes:
         state = with_ports(state, ports)
+        state = with_alarms_moved(state, ports)
     commands = commands_in(state)
     if not with_commands:
         state = without_commands(state)

@@ -58,8 +58,9 @@ async def test_a_restored_site_writes_only_with_commands(tmp_path, with_commands
     assert [rig.writes(*cell) for cell in cells] == expected
 
 
+@pytest.mark.parametrize("ports", [(), ("/dev/plc=/dev/spare",)])
 @on_fake_clock
-async def test_a_restored_site_has_no_old_notification_or_time_and_reports_a_standing_alarm_afresh(tmp_path):
+async def test_a_restored_site_has_no_old_notification_or_time_and_reports_only_what_has_changed(tmp_path, ports):
     (tmp_path / "old").mkdir()
     with deaf_recipients() as recipients:
         hot = point_table("AI0", "D0", type="int16", count=2, high_limit=80)
@@ -73,14 +74,15 @@ async def test_a_restored_site_has_no_old_notification_or_time_and_reports_a_sta
             await old.bridge.alarms.reporter_of(old.point(0, "AI")).change("high_limit", 70.0, write)
             assert old.bridge.alarms.outbox.owed == 3
         take_backup(old.path, tmp_path / "ahu.zip")
-        restore_backup(tmp_path / "ahu.zip", tmp_path / "new", (), with_commands=True)
-        new = rig_of(tmp_path / "new", site)
+        restore_backup(tmp_path / "ahu.zip", tmp_path / "new", ports, with_commands=False)
+        new = rig_of(tmp_path / "new", (tmp_path / "new/site.toml").read_text())
         new.put("ahu", "D", 0, 75, 0)
         async with new.running():
             assert (new.bridge.alarms.outbox.owed, new.bridge.clock.is_synchronised) == (0, False)
             await asyncio.sleep(2)
-            (alarm,) = new.bridge.alarms.listed()
-            assert (alarm.point.name, all(alarm.acked), new.bridge.alarms.outbox.owed) == ("AI0", False, 1)
+            alarms = [(each.state.text, all(each.acked)) for each in new.bridge.alarms.listed()]
+            assert alarms == [("high-limit", True), ("normal", False)]
+            assert new.bridge.alarms.outbox.owed == 1  # the second one's to-normal
 
 
 def test_two_ports_are_swapped_with_their_stored_entries(tmp_path):
