@@ -82,7 +82,7 @@ class NotificationClass(Object):
 
     async def write_recipients(self, write: Write) -> None:
         if write.value and not self._can_send:
-            raise Error("property", "write-access-denied", "an MS/TP slave cannot send notifications")
+            raise Error("property", "write-access-denied", "a slave cannot send notifications")
         await self.write_setting(write, "recipients")
 
     async def write_setting(self, write: Write, name: str) -> None:
