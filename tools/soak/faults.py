@@ -22,6 +22,7 @@ from tools.soak.service import Service
 
 KILL, DEAD, CUT = "kill -9 of the bridge", "dead stations", "cut cable"
 KILL_SLAVE = "kill -9 of the slave"
+ABSENT = "absent recipient"
 NEEDS_A_CHECKSUM = (Fault.GARBLED, Fault.DAMAGED)  # Modbus TCP leaves that to TCP, which never delivers such a frame
 
 Injection = Callable[[random.Random, float], Coroutine[Any, Any, None]]
@@ -67,7 +68,7 @@ class Faults:
             "full disk": self._fill_disk,
             "reloads": self._reload,
             "failing reloads": self._fail_reloads,
-            "absent recipient": recipients.go_away,
+            ABSENT: recipients.go_away,
         }
 
     def site(self, polls: Mapping[str, float]) -> str:

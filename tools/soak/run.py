@@ -7,7 +7,7 @@ import sys
 from dataclasses import dataclass
 
 from bacbridge.sim.session import in_background
-from tools.soak.faults import CUT, DEAD
+from tools.soak.faults import ABSENT, CUT, DEAD
 from tools.soak.gauges import Gauge
 from tools.soak.plant import STATIONS, USUAL_MAX_AGE, Zone
 from tools.soak.record.findings import Findings
@@ -89,7 +89,8 @@ class Soak:
         for hand in faults.deal(chance, range(6, 7) if short else range(1, 4), lambda: self.progress < KILLS_UNTIL):
             if self.progress >= 1 and len(findings.faults) == len(faults.all):
                 break
-            outage = chance.random() < 0.1 or any(name in hand and not findings.faults[name] for name in (DEAD, CUT))
+            is_first_outage = any(name in hand and not findings.faults[name] for name in (DEAD, CUT, ABSENT))
+            outage = chance.random() < 0.1 or is_first_outage
             seconds = 1.5 if short else LONG_OUTAGE if outage else chance.uniform(1, 8)
             self._rig.bridge.note(f"SOAK: {', '.join(hand)}, for {seconds:.1f} s")
             async with asyncio.TaskGroup() as group:
