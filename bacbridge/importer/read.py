@@ -88,7 +88,7 @@ def _is_our_own(sheet: Sheet, options: Options) -> bool:
     if options.base or options.table or options.station or options.type:
         return False
 
-    ours = {heading(key) for key in keys_in_use(MapTable.model_fields, sheet.header.cells)}
+    ours = {heading(key) for key in keys_in_use(MapTable.model_fields, sheet)}
     for column in columns:
         if column.roles == ["ignore"]:
             continue

@@ -139,6 +139,11 @@ def _with_mark(text: str, mark: str) -> float | None:
     return float(f"{match[1]}{re.sub(group, '', match[2])}.{match[3] or 0}{match[4] or ''}")
 
 
+def is_numeric(text: str) -> bool:
+    """Whether the whole of the text is a number, with either decimal mark."""
+    return any(_with_mark(_tidy(text), mark) is not None for mark in ".,")
+
+
 def as_number(text: str, marks: set[str]) -> float:
     """The number that is the whole of the text. One such as 1,234 is taken only if `marks` settles it."""
     text = _tidy(text)

@@ -2,11 +2,11 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bacbridge.sheets.cells import NUMBER_KEYS, Value, convert, decimal_marks, shown
+from bacbridge.sheets.cells import NUMBER_KEYS, Value, convert, decimal_marks, is_numeric, shown
 from bacbridge.sheets.headings import EVERYDAY_HEADINGS, SIGNIFICANT_ROLES, role_of
 from bacbridge.sheets.rows import Cell, Row, Sheet, Unreadable, Unusable, heading, repeats
 from bacbridge.sheets.terms import access_of, functions_of, is_nothing, order_of, sign_of, table_of
@@ -19,6 +19,9 @@ ALARM_COLUMNS = (
     *("time_delay", "alarm_text", "event_enable", "notification_class"),
 )
 _ALARM_HEADINGS = {heading(key): key for key in ALARM_COLUMNS}
+# These say what is an alarm, or who is told. The others only adjust one.
+_DECIDING_COLUMNS = ("high_limit", "low_limit", "alarm_value", "feedback_address", "notification_class")
+_BINARY_WORDS = ("active", "inactive", "on", "off", "true", "false")
 
 
 class Remark(NamedTuple):
@@ -68,15 +71,53 @@ def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = (
     return listed
 
 
-def keys_in_use(keys: Collection[str], titles: Iterable[Cell]) -> list[str]:
-    """Those of the keys that columns may stand for, in a list with these headings.
+def keys_in_use(keys: Collection[str], sheet: Sheet) -> list[str]:
+    """Those of the keys that this list's columns may stand for.
 
-    A schedule of plant often has columns such as "High limit" as remarks, and a maker's list as a register's range.
-    So they set alarms only in a list where at least one of them is spelt as its key is, with the underscore.
+    Lists are older than the alarm keys, and a schedule of plant often has "High limit" or "time_delay" as remarks.
+    So they count only if a deciding column is spelt with its underscore, and holds a value of its kind.
     """
-    if any("_" in shown(title) and heading(title) in _ALARM_HEADINGS for title in titles):
-        return list(keys)
+    titles = sheet.header.cells
+    spelt_as_keys = {_ALARM_HEADINGS.get(heading(title)) for title in titles if "_" in shown(title)}
+    deciding = spelt_as_keys.intersection(_DECIDING_COLUMNS)
+    names = [heading(title) for title in titles]
+    for row in sheet.rows if deciding else ():
+        cells = dict(zip(names, map(shown, row.cells), strict=False))
+        is_point = row.number > sheet.header.number and not repeats(row, sheet.header)
+        if is_point and any(_sets_alarm(key, cells) for key in deciding):
+            return list(keys)
     return [key for key in keys if key not in ALARM_COLUMNS]
+
+
+def _sets_alarm(key: str, cells: dict[str, str]) -> bool:
+    """Whether a row's cell is a value of the key's kind, even a wrong one. `cells` are by heading."""
+    text = cells.get(heading(key), "").lower()
+    kind = cells.get("object", "").upper()
+    if _is_blank(key, text):
+        return False
+    if key == "feedback_address":
+        return kind.startswith(("BO", "MSO"))
+    if key != "alarm_value":
+        return is_numeric(text)
+    if kind.startswith(("MSI", "MSV")) and not cells.get("states"):  # only its profile knows its states
+        return True
+    if kind.startswith(("B", "MS")) and is_numeric(text):
+        return True
+    own = " ".join(cells.get(name, "") for name in ("states", "activetext", "inactivetext")).lower()
+    known = [*_BINARY_WORDS, *re.findall(r"\w*[^\W\d]\w*", own)]
+    return any(difflib.get_close_matches(word, known, cutoff=0.8) for word in re.findall(r"\w+", text[:60]))
+
+
+def _why_no_alarms(title: str, key: str) -> str:
+    """The warning for a column that resembles this alarm key, in a list that sets no alarms."""
+    if key not in _DECIDING_COLUMNS:
+        cure = 'It counts only beside a column such as "high_limit" or "notification_class".'
+    elif "_" in title and heading(title) == heading(key):
+        cure = f"None of its cells is a {'number' if key in NUMBER_KEYS else 'value of that key'}."
+        cure += " Correct them, or rename the column."
+    else:
+        cure = f'Name it "{key}" if it should.'
+    return f'the column "{title}" is taken for remarks, and sets no alarms. {cure}'
 
 
 def _alarm_key_like(title: Cell) -> str | None:
@@ -134,7 +175,7 @@ def _point_rows(sheet: Sheet, listed: Listed) -> Iterator[Row]:
 
 def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], listed: Listed) -> dict[int, str]:
     """The key of each column that is read."""
-    ours = {heading(key): key for key in keys_in_use(keys, sheet.header.cells)}
+    ours = {heading(key): key for key in keys_in_use(keys, sheet)}
     number = sheet.header.number
     names = [heading(cell) for cell in sheet.header.cells]
     columns: dict[int, str] = {}
@@ -161,9 +202,7 @@ def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], list
             cure = "Remove it, or convert the list with `bacbridge import --format csv`."
             listed.problems.append(Remark(number, f"{cause} {cure}"))
         elif (key := _alarm_key_like(cell)) and key not in ours.values() and sheet.column(at):
-            cure = 'Name the limits beside it "high_limit" or "low_limit"' if key == "deadband" else f'Name it "{key}"'
-            cause = f'the column "{title}" is taken for remarks, and sets no alarms.'
-            listed.notes.append(Remark(None, f"{cause} {cure} if it should."))
+            listed.notes.append(Remark(None, _why_no_alarms(title, key)))
         else:
             listed.notes.append(Remark(number, f'the column "{title}" is no key of [[map]]: left out.'))
     return columns

@@ -10,8 +10,7 @@ from bacbridge.config.spelling import likely
 from bacbridge.errors import BadInput, DoesNotFit
 from bacbridge.sim.devices.base import Device
 from bacbridge.sim.drift import Place, SimulatedPoint
-from bacbridge.site.alarms.recipients import host_of, recipient_text
-from bacbridge.site.alarms.spec import RecipientSpec
+from bacbridge.site.alarms.spec import RecipientSpec, host_of, recipient_text
 from bacbridge.site.points.alarms.limits import value_range
 from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.site.spec import Site
@@ -120,9 +119,9 @@ class _Trouble:
         yield from self._alarm.alarm_values
         least, most = value_range(point)
         step = 1 if point.object_type.family is Family.COUNT else abs(point.scale)
-        if (high := self._alarm.high_limit) is not None:
+        if (high := self._alarm.high_limit) is not None and high < most:
             yield min(high + max(abs(high) // 10, step), most)
-        if (low := self._alarm.low_limit) is not None:
+        if (low := self._alarm.low_limit) is not None and low > least:
             yield max(low - max(abs(low) // 10, step), least)
 
     def _command(self) -> object:

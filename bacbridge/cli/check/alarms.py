@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from itertools import compress
 from typing import Any
 
-from bacbridge.site.alarms.recipients import recipient_text
-from bacbridge.site.alarms.spec import TRANSITIONS
+from bacbridge.site.alarms.spec import TRANSITIONS, recipient_text
 from bacbridge.site.points.alarms.states import value_names
 from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.site.spec import Site

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from bacbridge.config.positions import Key
 from bacbridge.config.source import Source
 from bacbridge.site.alarms.keys import transition_bits
-from bacbridge.site.alarms.recipients import BadRecipient, Reach, check_reach, recipient_of, recipient_text
-from bacbridge.site.alarms.spec import CLASS_TABLES, DEFAULT_CLASS, NotificationClassSpec, RecipientSpec
+from bacbridge.site.alarms.recipients import BadRecipient, Reach, check_reach, recipient_of
+from bacbridge.site.alarms.spec import CLASS_TABLES, DEFAULT_CLASS, NotificationClassSpec, RecipientSpec, recipient_text
 from bacbridge.site.alarms.table import NotificationClassTable
 from bacbridge.text import counted
 

@@ -6,12 +6,21 @@ from ipaddress import IPv4Address, IPv4Interface
 
 from bacbridge.config.fields import endpoint
 from bacbridge.site.alarms.keys import transition_bits
-from bacbridge.site.alarms.spec import ALL_NETWORKS, ALL_TRANSITIONS, LOCAL_NETWORK, RecipientSpec
+from bacbridge.site.alarms.spec import (
+    ALL_NETWORKS,
+    ALL_TRANSITIONS,
+    IP_OCTETS,
+    LOCAL_NETWORK,
+    TRUNK_OCTETS,
+    RecipientSpec,
+    host_of,
+    mac_text,
+    recipient_text,
+)
 from bacbridge.site.alarms.table import BROADCAST, DAYS, RecipientTable, day_numbers, time_of_day
 from bacbridge.site.links import BacnetIpTable, MstpTable
 
-_TRUNK_OCTETS = 1
-_IP_OCTETS = 6
+_WHOLE_TRUNK = b"\xff"
 _BEHIND_A_ROUTER = 'If it is behind a router, name it as "device:100", or give its network.'
 
 
@@ -51,22 +60,6 @@ def recipient_of(table: RecipientTable) -> RecipientSpec:
     )
 
 
-def recipient_text(recipient: RecipientSpec) -> str:
-    """Who it is, for people."""
-    if recipient.device is not None:
-        return f"device {recipient.device}"
-    if recipient.network == ALL_NETWORKS:
-        return "a broadcast on all networks"
-    if recipient.network == LOCAL_NETWORK:
-        return _mac_text(recipient.mac)
-    return f"{_mac_text(recipient.mac)} on network {recipient.network}"
-
-
-def host_of(recipient: RecipientSpec) -> IPv4Address | None:
-    """Its IP address, if it is named by one."""
-    return IPv4Address(recipient.mac[:4]) if len(recipient.mac) == _IP_OCTETS else None
-
-
 def check_reach(recipient: RecipientSpec, reach: Reach) -> None:
     """Raises BadRecipient unless one of the site's links could carry a notification to it."""
     who = recipient_text(recipient)
@@ -80,9 +73,9 @@ def check_reach(recipient: RecipientSpec, reach: Reach) -> None:
         _check_on_trunk(recipient, reach.mstp)
     elif reach.bacnet_ip and network == reach.bacnet_ip.network:
         _check_on_ip(recipient, reach.bacnet_ip)
-    elif is_local and len(recipient.mac) == _TRUNK_OCTETS:
+    elif is_local and len(recipient.mac) == TRUNK_OCTETS:
         _check_on_trunk(recipient, reach.mstp)
-    elif is_local and len(recipient.mac) == _IP_OCTETS:
+    elif is_local and len(recipient.mac) == IP_OCTETS:
         _check_on_ip(recipient, reach.bacnet_ip)
     elif is_local and recipient.mac:
         raise BadRecipient(f"{who} is an address of neither MS/TP nor BACnet/IP. {_BEHIND_A_ROUTER}")
@@ -111,8 +104,10 @@ def _check_on_trunk(recipient: RecipientSpec, mstp: MstpTable | None) -> None:
     if mstp.slave:
         cure = "Make the bridge a master, or reach the front end over BACnet/IP."
         raise BadRecipient(f"{who} is on the trunk, where a slave cannot start a message. {cure}")
-    if len(recipient.mac) > _TRUNK_OCTETS:
+    if len(recipient.mac) > TRUNK_OCTETS:
         raise BadRecipient(f"network {recipient.network} is the MS/TP trunk, where an address is a MAC such as 5.")
+    if recipient.mac == _WHOLE_TRUNK:
+        raise BadRecipient(f'{who} is the whole trunk. Write "{BROADCAST}".')
     if recipient.mac == bytes([mstp.mac]):
         raise BadRecipient(f"{who} is the bridge itself. Give the front end's MAC.")
 
@@ -121,13 +116,13 @@ def _check_on_ip(recipient: RecipientSpec, bacnet_ip: BacnetIpTable | None) -> N
     who = recipient_text(recipient)
     if bacnet_ip is None:
         raise BadRecipient(f"{who} is on BACnet/IP, and the site has no [bacnet_ip]. {_BEHIND_A_ROUTER}")
-    if len(recipient.mac) not in (0, _IP_OCTETS):
+    if len(recipient.mac) not in (0, IP_OCTETS):
         raise BadRecipient(f'network {recipient.network} is BACnet/IP, where an address is such as "192.168.1.5".')
     interface, _, port = bacnet_ip.address.partition(":")
     if "/" not in interface:  # an interface's name, whose address is not known until it is opened
         return
     own = IPv4Interface(interface)
-    if _mac_text(recipient.mac) == f"{own.ip}:{port}":
+    if mac_text(recipient.mac) == f"{own.ip}:{port}":
         raise BadRecipient(f"{who} is the bridge itself. Give the front end's address.")
     is_subnet = own.network.num_addresses > 2 and host_of(recipient) == own.network.broadcast_address
     if is_subnet and recipient.confirmed:
@@ -143,13 +138,3 @@ def _octets(address: int | str | None) -> bytes:
         return bytes.fromhex(address.removeprefix("0x"))
     host, port = endpoint(address)
     return IPv4Address(host).packed + port.to_bytes(2)
-
-
-def _mac_text(mac: bytes) -> str:
-    if not mac:
-        return "a broadcast"
-    if len(mac) == _TRUNK_OCTETS:
-        return f"MAC {mac[0]}"
-    if len(mac) == _IP_OCTETS:
-        return f"{IPv4Address(mac[:4])}:{int.from_bytes(mac[4:])}"
-    return f"0x{mac.hex().upper()}"

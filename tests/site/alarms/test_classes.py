@@ -69,6 +69,7 @@ def test_a_time_needs_no_quotes(load):
         (3, ROUTER, "the bridge itself"),
         ("192.168.1.20", ROUTER, "the bridge itself"),
         ("192.168.1.255", ROUTER, 'Write "broadcast"'),
+        ("0xFF", ROUTER, 'Write "broadcast"'),
         ("0x0102", ROUTER, "neither MS/TP nor BACnet/IP"),
         ({"address": 9, "network": 6}, ROUTER, "network 6 is BACnet/IP"),
         ({"address": "192.168.1.5", "network": 5}, ROUTER, "network 5 is the MS/TP trunk"),

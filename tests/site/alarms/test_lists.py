@@ -46,7 +46,8 @@ def imported(tmp_path):
 def test_cells_as_people_type_them(load, subject, column, cell, alarm):
     address = "M0" if subject == "BI1" else "D0"
     states = STATES if subject == "MSI1" else ""
-    site = load(listed=f"object;address;states;{column}\n{subject};{address};{states};{cell}\n")
+    rows = f"{subject};{address};{states};{cell}\nAI9;D8;;;1\n"
+    site = load(listed=f"object;address;states;{column};notification_class\n{rows}")
     assert site.points[0].alarm == alarm
 
 
@@ -60,6 +61,58 @@ def test_a_column_of_remarks_sets_no_alarm(load, title):
     site = load(listed=f"object,address,{title}\nAI1,D0,80\nBI1,M0,see drawing\n")
     assert [(point.alarm, point.max) for point in site.points] == [(None, None)] * 2
     assert f'"{title}" is taken for remarks' in site.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "said"),
+    [
+        ("high_limit", ("80 °C", "n/a", "see drawing"), "None of its cells is a number"),
+        ("Low_Limit", ("1O", "", ""), "None of its cells is a number"),
+        ("notification_class", ("Critical", "Critical", "NC 2"), "None of its cells is a number"),
+        ("alarm_value", ("80", "ask the client", "tbc"), "None of its cells is a value"),
+        ("feedback_address", ("panel 3", "X0", ""), "None of its cells is a value"),
+        ("time_delay", ("30", "5", ""), "only beside"),
+        ("alarm_text", ("Too hot", "Tripped", ""), "only beside"),
+        ("event_enable", ("yes", "no", ""), "only beside"),
+    ],
+)
+def test_a_keys_own_name_may_head_remarks(load, imported, column, cells, said):
+    rows = ["AI1,D0,", "BI1,M0,", f"MSI1,D4,{STATES}"]
+    plain = "object,address,states\n" + "\n".join(rows)
+    listed = f"object,address,states,{column}\n" + "\n".join(map(",".join, zip(rows, cells, strict=True)))
+    site = load(listed=listed)
+    assert (site.points, site.notification_classes) == (load(listed=plain).points, ())
+    assert said in site.warnings[0].message
+    assert imported(listed) == imported(plain)
+
+
+@pytest.mark.parametrize(
+    ("column", "row"),
+    [
+        ("High_Limit", "AI1,D0,,80"),
+        ("low_limit", 'AI1,D0,,"1,5"'),
+        ("notification_class", "AI1,D0,,1"),
+        ("alarm_value", "BI1,M0,,Active"),
+        ("alarm_value", "BI1,M0,,1"),
+        ("alarm_value", f"MSI1,D0,{STATES},dry"),
+        ("feedback_address", "BO1,M0,,X0"),
+    ],
+)
+def test_one_column_is_enough(load, column, row):
+    assert load(listed=f"object,address,states,{column}\n{row}\n").points[0].alarm is not None
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ("AI1,D0,,80,,\nAI2,D2,,8O,,", '3: high_limit "8O" must be a number'),
+        ("AI1,D0,,80,,5 s", '2: time_delay "5 s" must be a number'),
+        ("BI1,M0,,,activ,", "2: alarm_value of BI1 must be"),
+        (f"MSI1,D0,{STATES},,Triped,", '2: MSI1 has no state "Triped"'),
+    ],
+)
+def test_a_slip_in_a_list_of_alarms_is_refused(refusal, rows, said):
+    assert refusal(listed=f"object,address,states,high_limit,alarm_value,time_delay\n{rows}\n").startswith(said)
 
 
 def test_one_underscore_makes_them_all_alarms(load):

@@ -50,11 +50,11 @@ def test_like_points_share_their_alarm(load):
         ("AI1", {"high_limit": 5, "low_limit": 5}, "low_limit (5) must be below high_limit (5)"),
         ("AI1", {"high_limit": 22, "low_limit": 18, "deadband": 4}, "could never clear"),
         ("AI1", {"high_limit": 22, "deadband": -1}, "deadband = -1"),
-        ("AI1", {"type": "uint16", "high_limit": 2, "deadband": 2}, "would clear below 0"),
-        ("AI1", {"type": "uint16", "low_limit": 65000, "deadband": 600}, "would clear above 65600"),
-        ("AI1", {"type": "uint16", "low_limit": 0}, "can never be passed"),
+        ("AI1", {"type": "uint16", "high_limit": 2, "deadband": 3}, "would clear only below -1"),
+        ("AI1", {"type": "uint16", "low_limit": 65000, "deadband": 600}, "would clear only above 65600"),
+        ("AI1", {"type": "uint16", "low_limit": -1}, "can never be passed"),
         ("AI1", {"type": "uint16", "high_limit": -1}, "could never clear"),
-        ("AI1", {"type": "int16", "scale": 0.1, "high_limit": 3276.7}, "runs from -3276.8 to 3276.7"),
+        ("AI1", {"type": "int16", "scale": 0.1, "high_limit": 3276.8}, "runs from -3276.8 to 3276.7"),
         ("AI1", {"type": "uint16", "scale": -1, "low_limit": 1}, "could never clear"),
         ("AI1", {"high_limit": "80"}, "without quotes"),
         ("AI1", {"high_limit": True}, "must be a number"),
@@ -140,3 +140,18 @@ def test_a_virtual_device_with_an_alarm_stays(load, keys, plc_keys, when_offline
 
 def test_lists_know_every_alarm_key():
     assert set(ALARM_COLUMNS) == ALARM_KEYS
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"type": "uint16", "low_limit": 0, "high_limit": 100}, "low_limit (0) can never be passed"),
+        ({"type": "int16", "scale": 0.1, "high_limit": 3276.7}, "high_limit (3276.7) can never be passed"),
+        ({"type": "int16", "scale": -0.1, "low_limit": -3276.7}, "low_limit (-3276.7) can never be passed"),
+        ({"type": "uint16", "high_limit": 0}, "could never clear"),
+        ({"type": "uint16", "high_limit": 2, "deadband": 2}, "would clear only below 0"),
+    ],
+)
+def test_a_limit_at_the_end_of_the_range_gets_a_warning(load, keys, said):
+    (warning,) = load(TOLD, point_table("AI1", "D0", **keys)).warnings
+    assert said in warning.message

@@ -53,7 +53,7 @@ def assign_roles(regmap: RegisterMap, sheet: Sheet) -> None:
     """Gives every column a role. Where that is only assumed, it also asks."""
     headings = [heading(column.title) for column in regmap.columns]
     regmap.dialect = dialect_of(shown(sheet.rows[0].cells[0]), headings)
-    our_keys = _our_keys(regmap)
+    our_keys = _our_keys(regmap, sheet)
     for column in regmap.columns:
         _note_scale_in_text(column)
         if not column.is_given:
@@ -73,12 +73,12 @@ def assign_roles(regmap: RegisterMap, sheet: Sheet) -> None:
             ask_about_column(regmap, column)
 
 
-def _our_keys(regmap: RegisterMap) -> dict[str, str]:
+def _our_keys(regmap: RegisterMap, sheet: Sheet) -> dict[str, str]:
     """The keys of [[map]] that a heading can be trusted to mean in this sheet, by heading."""
     excluded = {role for column in regmap.columns for role in column.roles}
     if not has_objects(regmap.columns):
         excluded.update(_COMMON_WORDS)
-    keys = keys_in_use(MapTable.model_fields, (column.title for column in regmap.columns))
+    keys = keys_in_use(MapTable.model_fields, sheet)
     return {heading(key): key for key in keys if key not in excluded}
 
 

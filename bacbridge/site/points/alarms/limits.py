@@ -1,11 +1,22 @@
 """Checks a number's limits against the values that its type and scale can give."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from bacbridge.site.points.entry import Mistake
+from bacbridge.site.points.entry import Entry, Mistake
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.points.table import MapTable
 from bacbridge.values.objects import Family
+
+
+class _Threshold(NamedTuple):
+    """A value that must be passed for an alarm to begin or end, and what to say if the point cannot pass it."""
+
+    room: float  # how far beyond it the point's values go
+    key: str
+    cause: str
+    cure: str
 
 
 def value_range(point: PointSpec) -> tuple[float, float]:
@@ -21,26 +32,34 @@ def value_range(point: PointSpec) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
-def check_limits(table: MapTable, point: PointSpec) -> None:
-    """Raises Mistake for an alarm that could never begin, or never end."""
+def check_limits(entry: Entry, point: PointSpec) -> None:
+    """Raises Mistake for a limit beyond the point's values. One at their very end gets a warning."""
     least, most = value_range(point)
-    deadband = table.deadband or 0
     holder = f"{point.bits} bits" if point.bits else f"a {point.type}"
     shows = f"as {holder} at this scale, {point.object} runs from {least:.15g} to {most:.15g}"
+    for room, key, cause, cure in _thresholds(entry.table, least, most):
+        if room < 0:
+            raise Mistake(key, f"{cause}: {shows}. {cure}")
+        if room == 0:
+            entry.warn(key, f"{cause}: {shows}. {cure}")
+
+
+def _thresholds(table: MapTable, least: float, most: float) -> Iterator[_Threshold]:
+    deadband = table.deadband or 0
     if (high := table.high_limit) is not None:
-        if high >= most:
-            raise Mistake("high_limit", f"high_limit ({high:.15g}) can never be passed: {shows}. Lower it.")
-        if high <= least:
-            raise Mistake("high_limit", f"an alarm above {high:.15g} could never clear: {shows}. Raise high_limit.")
-        if high - deadband <= least:
-            raise Mistake(
-                "deadband", f"an alarm would clear below {high - deadband:.15g}, but {shows}. Lower deadband."
-            )
+        cause = f"high_limit ({high:.15g}) can never be passed"
+        yield _Threshold(most - high, "high_limit", cause, "Lower it.")
+        cause = f"an alarm above {high:.15g} could never clear"
+        yield _Threshold(high - least, "high_limit", cause, "Raise high_limit.")
+        if deadband:
+            cause = f"an alarm would clear only below {high - deadband:.15g}"
+            yield _Threshold(high - deadband - least, "deadband", cause, "Lower deadband.")
     if (low := table.low_limit) is not None:
-        if low <= least:
-            cure = "Raise it, or give a signed type." if least == 0 else "Raise it."
-            raise Mistake("low_limit", f"low_limit ({low:.15g}) can never be passed: {shows}. {cure}")
-        if low >= most:
-            raise Mistake("low_limit", f"an alarm below {low:.15g} could never clear: {shows}. Lower low_limit.")
-        if low + deadband >= most:
-            raise Mistake("deadband", f"an alarm would clear above {low + deadband:.15g}, but {shows}. Lower deadband.")
+        cause = f"low_limit ({low:.15g}) can never be passed"
+        cure = "Raise it, or give a signed type." if least == 0 else "Raise it."
+        yield _Threshold(low - least, "low_limit", cause, cure)
+        cause = f"an alarm below {low:.15g} could never clear"
+        yield _Threshold(most - low, "low_limit", cause, "Lower low_limit.")
+        if deadband:
+            cause = f"an alarm would clear only above {low + deadband:.15g}"
+            yield _Threshold(most - low - deadband, "deadband", cause, "Lower deadband.")

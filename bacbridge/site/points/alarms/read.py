@@ -26,7 +26,7 @@ def points_with_alarms(entry: Entry, plc: PlcSpec, make_points: PointMaker) -> I
     first = next(points)
     points = chain([first], points)
     if "high_limit" in first.object_type.keys:
-        check_limits(table, first)
+        check_limits(entry, first)
     alarm = _shared(_alarm_of(entry, first), first.object_type.family)
     _warn(entry, first)
     if table.feedback_address is None:
