@@ -31,7 +31,7 @@ from bacbridge.points.kinds.feedback import Feedback
 from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
 
-ACK_SAVE_TIME = 0.15  # the longest that an acknowledgement waits for the disk; an MS/TP slave has 245 ms to answer
+ACK_SAVE_TIME = 0.15  # the longest that an acknowledgement waits for the disk; a slave on a trunk has 245 ms to answer
 LONGEST_OPERATOR = 64  # characters of an acknowledgement's source that are repeated
 
 _GOOD = Quality.GOOD

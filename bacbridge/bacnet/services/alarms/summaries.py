@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def get_event_information(context: ServiceContext, request: ConfirmedRequest) -> None:
     """One page of the objects that are not normal, or that await an acknowledgement.
 
-    A page fits an MS/TP frame on every link, since a trunk may lie between us and a client that takes more.
+    A page fits the frame of a trunk on every link, since one may lie between us and a client that takes more.
     It holds at least one summary, or the client would ask for ever. A client with no room for one gets that page as
     it would any long result: in segments, or as an Abort.
     """
