@@ -78,7 +78,7 @@ def keys_in_use(keys: Collection[str], sheet: Sheet) -> list[str]:
     So they count only if a deciding column is spelt with its underscore, and holds a value of its kind.
     """
     titles = sheet.header.cells
-    spelt_as_keys = {_ALARM_HEADINGS.get(heading(title)) for title in titles if "_" in shown(title)}
+    spelt_as_keys = {_ALARM_HEADINGS.get(heading(title), "") for title in titles if "_" in shown(title)}
     deciding = spelt_as_keys.intersection(_DECIDING_COLUMNS)
     names = [heading(title) for title in titles]
     for row in sheet.rows if deciding else ():
