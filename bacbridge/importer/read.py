@@ -105,7 +105,7 @@ def _is_our_own(sheet: Sheet, options: Options) -> bool:
 
 def _own_entries(sheet: Sheet, options: Options) -> Listed:
     ignored = [column for column in find_columns(sheet, options.columns()) if column.roles == ["ignore"]]
-    listed = entries_of(sheet, MapTable.model_fields, [column.at for column in ignored])
+    listed = entries_of(sheet, keys_in_use(MapTable.model_fields, sheet), [column.at for column in ignored])
     for column in ignored:
         listed.notes.append(Remark(None, f'the column "{column.title}" is left out.'))
     for key, rows in apply_settings(options.settings(), listed.entries).items():

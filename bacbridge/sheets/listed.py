@@ -19,9 +19,9 @@ ALARM_COLUMNS = (
     *("time_delay", "alarm_text", "event_enable", "notification_class"),
 )
 _ALARM_HEADINGS = {heading(key): key for key in ALARM_COLUMNS}
-# These say what is an alarm, or who is told. The others only adjust one.
-_DECIDING_COLUMNS = ("high_limit", "low_limit", "alarm_value", "feedback_address", "notification_class")
-_BINARY_WORDS = ("active", "inactive", "on", "off", "true", "false")
+# The columns that can show a list to be one of alarms: by a number, or by a cell of an object that takes the key.
+_SHOWN_BY_NUMBER = ("high_limit", "low_limit", "notification_class")
+_SHOWN_BY_OBJECT = {"alarm_value": ("BI", "BV", "MSI", "MSV"), "feedback_address": ("BO", "MSO")}
 
 
 class Remark(NamedTuple):
@@ -72,52 +72,40 @@ def entries_of(sheet: Sheet, keys: Collection[str], ignored: Collection[int] = (
 
 
 def keys_in_use(keys: Collection[str], sheet: Sheet) -> list[str]:
-    """Those of the keys that this list's columns may stand for.
+    """Those of the keys that this list's columns stand for, if no site with a notification class names it.
 
-    Lists are older than the alarm keys, and a schedule of plant often has "High limit" or "time_delay" as remarks.
-    So they count only if a deciding column is spelt with its underscore, and holds a value of its kind.
+    Such a list may be older than the alarm keys, and have "High limit" or "time_delay" as remarks.
+    So those keys count only if a column that is spelt as one of them sets an alarm.
     """
-    titles = sheet.header.cells
-    spelt_as_keys = {_ALARM_HEADINGS.get(heading(title), "") for title in titles if "_" in shown(title)}
-    deciding = spelt_as_keys.intersection(_DECIDING_COLUMNS)
-    names = [heading(title) for title in titles]
-    for row in sheet.rows if deciding else ():
-        cells = dict(zip(names, map(shown, row.cells), strict=False))
-        is_point = row.number > sheet.header.number and not repeats(row, sheet.header)
-        if is_point and any(_sets_alarm(key, cells) for key in deciding):
-            return list(keys)
+    titles = [shown(title).lower() for title in sheet.header.cells]
+    spelt_as_keys = {key: titles.index(key) for key in (*_SHOWN_BY_NUMBER, *_SHOWN_BY_OBJECT) if key in titles}
+    if any(_sets_alarm(sheet, key, at) for key, at in spelt_as_keys.items()):
+        return list(keys)
     return [key for key in keys if key not in ALARM_COLUMNS]
 
 
-def _sets_alarm(key: str, cells: dict[str, str]) -> bool:
-    """Whether a row's cell is a value of the key's kind, even a wrong one. `cells` are by heading."""
-    text = cells.get(heading(key), "").lower()
-    kind = cells.get("object", "").upper()
-    if _is_blank(key, text):
-        return False
-    if key == "feedback_address":
-        return kind.startswith(("BO", "MSO"))
-    if key != "alarm_value":
-        return is_numeric(text)
-    if kind.startswith(("MSI", "MSV")) and not cells.get("states"):  # only its profile knows its states
-        return True
-    if kind.startswith(("B", "MS")) and is_numeric(text):
-        return True
-    own = " ".join(cells.get(name, "") for name in ("states", "activetext", "inactivetext")).lower()
-    known = [*_BINARY_WORDS, *re.findall(r"\w*[^\W\d]\w*", own)]
-    return any(difflib.get_close_matches(word, known, cutoff=0.8) for word in re.findall(r"\w+", text[:60]))
+def _sets_alarm(sheet: Sheet, key: str, at: int) -> bool:
+    """Whether the key's column has a cell that is meant as its value, even as a wrong one."""
+    if key in _SHOWN_BY_NUMBER:
+        return any(is_numeric(shown(cell)) for cell in sheet.column(at))
+    names = [heading(title) for title in sheet.header.cells]
+    rows = (dict(zip(names, row.cells, strict=False)) for row in sheet.rows if row.number > sheet.header.number)
+    objects = (cells.get("object", "") for cells in rows if not _is_blank(key, cells.get(names[at], "")))
+    return any(shown(cell).upper().startswith(_SHOWN_BY_OBJECT[key]) for cell in objects)
 
 
 def _why_no_alarms(title: str, key: str) -> str:
     """The warning for a column that resembles this alarm key, in a list that sets no alarms."""
-    if key not in _DECIDING_COLUMNS:
-        cure = 'It counts only beside a column such as "high_limit" or "notification_class".'
-    elif "_" in title and heading(title) == heading(key):
-        cure = f"None of its cells is a {'number' if key in NUMBER_KEYS else 'value of that key'}."
-        cure += " Correct them, or rename the column."
+    if key not in (*_SHOWN_BY_NUMBER, *_SHOWN_BY_OBJECT):
+        cause = 'It needs a column such as "high_limit" beside it.'
+    elif title.lower() != key:
+        cause = f'Name it "{key}" if it should.'
+    elif key in _SHOWN_BY_NUMBER:
+        cause = "None of its cells is a number."
     else:
-        cure = f'Name it "{key}" if it should.'
-    return f'the column "{title}" is taken for remarks, and sets no alarms. {cure}'
+        cause = f"It is filled in for no {'/'.join(_SHOWN_BY_OBJECT[key])}."
+    cure = "If it holds remarks, rename it: a site with a [[notification_class]] reads every alarm column."
+    return f'the column "{title}" is taken for remarks, and sets no alarms. {cause} {cure}'
 
 
 def _alarm_key_like(title: Cell) -> str | None:
@@ -175,7 +163,7 @@ def _point_rows(sheet: Sheet, listed: Listed) -> Iterator[Row]:
 
 def _columns(sheet: Sheet, keys: Collection[str], ignored: Collection[int], listed: Listed) -> dict[int, str]:
     """The key of each column that is read."""
-    ours = {heading(key): key for key in keys_in_use(keys, sheet)}
+    ours = {heading(key): key for key in keys}
     number = sheet.header.number
     names = [heading(cell) for cell in sheet.header.cells]
     columns: dict[int, str] = {}

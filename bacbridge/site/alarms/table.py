@@ -101,7 +101,7 @@ def _as_table(value: Any) -> Any:
         return {"device": int(match[1])}
     if isinstance(value, str) and not re.fullmatch(rf"\s*([0-9][0-9a-fx.:]*|{BROADCAST})\s*", value, re.I):
         raise ValueError(
-            'must be such as "device:100", "192.168.1.5:47808", or 5 for a MAC. A host\'s name will not do'
+            'must be such as "device:100", "192.168.1.5:47808", or 5 for a MAC. A host\'s name cannot be used'
         )
     return {"address": _address(value)}
 

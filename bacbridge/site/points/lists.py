@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from bacbridge.config.positions import Key
 from bacbridge.config.source import Problem, Source
+from bacbridge.site.alarms.spec import CLASS_TABLES
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.plcs.table import OWN_LIST
 from bacbridge.site.points.block import Mapped, points_of
@@ -110,7 +111,7 @@ class PointLists:
     def _of_sheet(self, place: Key, path: Path, encoding: str | None) -> _List:
         # Many sites do without these.
         from bacbridge.sheets.files import read_sheet
-        from bacbridge.sheets.listed import Listed, Remark, entries_of
+        from bacbridge.sheets.listed import Listed, Remark, entries_of, keys_in_use
         from bacbridge.sheets.rows import SeveralSheets, Unreadable
 
         used = None
@@ -120,7 +121,8 @@ class PointLists:
             if sheet.code_page:
                 cure = 'If the names look wrong, name its code page with encoding, or save it as "CSV UTF-8".'
                 self._site.warn(place, f"{path}: read as {sheet.code_page}. {cure}")
-            listed = entries_of(sheet, MapTable.model_fields)
+            keys = list(MapTable.model_fields)
+            listed = entries_of(sheet, keys if CLASS_TABLES in self._site.data else keys_in_use(keys, sheet))
         except SeveralSheets as error:
             listed = Listed(problems=[Remark(None, f"{error.cause} Keep one, or hide the others.")])
         except Unreadable as error:

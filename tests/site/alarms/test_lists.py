@@ -12,6 +12,7 @@ from bacbridge.site.points.table import MapTable
 from tests.support.sites import point_table, table
 
 STATES = "0=Off 1=On 8=Tripped 9=Dry"
+TOLD = table("notification_class", recipients=["device:100"])
 
 
 @pytest.fixture
@@ -69,11 +70,11 @@ def test_a_column_of_remarks_sets_no_alarm(load, title):
         ("high_limit", ("80 °C", "n/a", "see drawing"), "None of its cells is a number"),
         ("Low_Limit", ("1O", "", ""), "None of its cells is a number"),
         ("notification_class", ("Critical", "Critical", "NC 2"), "None of its cells is a number"),
-        ("alarm_value", ("80", "ask the client", "tbc"), "None of its cells is a value"),
-        ("feedback_address", ("panel 3", "X0", ""), "None of its cells is a value"),
-        ("time_delay", ("30", "5", ""), "only beside"),
-        ("alarm_text", ("Too hot", "Tripped", ""), "only beside"),
-        ("event_enable", ("yes", "no", ""), "only beside"),
+        ("alarm_value", ("80", "", "-"), "filled in for no BI/BV/MSI/MSV"),
+        ("feedback_address", ("panel 3", "X0", ""), "filled in for no BO/MSO"),
+        ("time_delay", ("30", "5", ""), "beside it"),
+        ("alarm_text", ("Too hot", "Tripped", ""), "beside it"),
+        ("event_enable", ("yes", "no", ""), "beside it"),
     ],
 )
 def test_a_keys_own_name_may_head_remarks(load, imported, column, cells, said):
@@ -107,12 +108,40 @@ def test_one_column_is_enough(load, column, row):
     [
         ("AI1,D0,,80,,\nAI2,D2,,8O,,", '3: high_limit "8O" must be a number'),
         ("AI1,D0,,80,,5 s", '2: time_delay "5 s" must be a number'),
+        ("BI1,M0,,,tripped,", "2: alarm_value of BI1 must be"),
         ("BI1,M0,,,activ,", "2: alarm_value of BI1 must be"),
         (f"MSI1,D0,{STATES},,Triped,", '2: MSI1 has no state "Triped"'),
     ],
 )
 def test_a_slip_in_a_list_of_alarms_is_refused(refusal, rows, said):
     assert refusal(listed=f"object,address,states,high_limit,alarm_value,time_delay\n{rows}\n").startswith(said)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "alarm"),
+    [
+        ("High limit", "80", AlarmSpec(high_limit=80)),
+        ("LOW-LIMIT", "1,5", AlarmSpec(low_limit=1.5)),
+        ("TimeDelay", "5", AlarmSpec(time_delay=5)),
+        ("alarm_text", "Too hot", AlarmSpec(text="Too hot")),
+    ],
+)
+def test_with_a_class_alarm_columns_are_read_like_any_other(load, column, cell, alarm):
+    site = load(TOLD, listed=f"object;address;{column}\n;;\nAI1;D0;{cell}\n")
+    assert site.points[0].alarm == alarm
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "said"),
+    [
+        ("high_limit", "8O", '2: high_limit "8O" must be a number'),
+        ("High limit", "80 °C", '2: high_limit "80 °C" must be a number'),
+        ("high_limt", "80", '1: unknown column "high_limt". Did you mean "high_limit"?'),
+        ("alarm_value", "80", "2: alarm_value does not apply to AI1"),
+    ],
+)
+def test_with_a_class_even_a_lone_slip_is_refused(refusal, column, cell, said):
+    assert refusal(TOLD, listed=f"object,address,{column}\nAI1,D0,{cell}\n").startswith(said)
 
 
 def test_one_underscore_makes_them_all_alarms(load):
