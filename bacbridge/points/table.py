@@ -9,10 +9,8 @@ from bacbridge.memory.location import ONLINE
 from bacbridge.points.carry_over import writes_alike
 from bacbridge.points.kinds.commandable import CommandablePoint
 from bacbridge.points.kinds.commanded_pulse import CommandedPulse
-from bacbridge.points.kinds.feedback import Feedback
 from bacbridge.points.kinds.giving_back import GivingBackPoint
 from bacbridge.points.kinds.holding import HoldingPoint
-from bacbridge.points.kinds.online import OnlinePoint
 from bacbridge.points.kinds.pulse import PulsePoint
 from bacbridge.points.plc import Plc, Spawn
 from bacbridge.points.point import Point
@@ -153,6 +151,8 @@ class PointTable:
             else:
                 point = self._make(spec, plc)
                 if spec.alarm and spec.alarm.feedback:
+                    from bacbridge.points.kinds.feedback import Feedback  # many sites do without
+
                     point.feedback = Feedback(spec.alarm.feedback, point, self._on_change)
                 if old:
                     _inherit(point, old)
@@ -176,6 +176,8 @@ class PointTable:
         if spec.refresh:
             return HoldingPoint(spec, plc, changed)
         if spec.alarm and spec.location == ONLINE:
+            from bacbridge.points.kinds.online import OnlinePoint  # many sites do without
+
             return OnlinePoint(spec, plc, changed)
         return Point(spec, plc, changed)
 

@@ -1,21 +1,19 @@
-"""Alarms, their recipients and the bridge's time, as facts to show. A site without alarms has none of these."""
+"""Alarms, their recipients and the bridge's time, as facts to show. A site without alarms never imports this."""
 
 import asyncio
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from bacbridge.clock import LEAST_STEP, Clock
+from bacbridge.events.event import EventState
 from bacbridge.site.alarms.spec import TRANSITIONS
 from bacbridge.status.texts import shown
 from bacbridge.status.throttle import Throttle
-from bacbridge.status.view import Json, Recipient, Reporter, View
+from bacbridge.status.view import Alarms, Json, Recipient, Reporter
 from bacbridge.text import duration
 from bacbridge.values.objects import Family
-
-if TYPE_CHECKING:
-    from bacbridge.events.event import EventState
 
 NORMAL = "normal"
 FAULT = "fault"
@@ -26,16 +24,17 @@ STATES = (*IN_ALARM, FAULT, NORMAL)
 class Census:
     """The points that are not normal or await an acknowledgement. One look at each serves a whole answer."""
 
-    def __init__(self, groups: dict[tuple[str, bool], list[Reporter]]) -> None:
+    def __init__(self, alarms: Alarms, groups: dict[tuple[str, bool], list[Reporter]]) -> None:
+        self.alarms = alarms
         self._groups = groups  # by the event state, and whether they are acknowledged
 
     @classmethod
-    async def take(cls, view: View, throttle: Throttle) -> Self:
+    async def take(cls, alarms: Alarms, throttle: Throttle) -> Self:
         groups: defaultdict[tuple[EventState, bool], list[Reporter]] = defaultdict(list)
-        async for some in throttle.slices(view.alarms.listed() if view.alarms else (), 400):
+        async for some in throttle.slices(alarms.listed(), 400):
             for reporter in some:
                 groups[reporter.state, all(reporter.acked)].append(reporter)
-        return cls({(state.text, is_acked): reporters for (state, is_acked), reporters in groups.items()})
+        return cls(alarms, {(state.text, is_acked): reporters for (state, is_acked), reporters in groups.items()})
 
     def find(self, states: Collection[str] = STATES, acknowledged: Collection[bool] = (False, True)) -> list[Reporter]:
         found: list[Reporter] = []
@@ -55,6 +54,19 @@ class Census:
                 ordered += await _newest_first(self.find(states, (is_acked,)), throttle)
         return ordered
 
+    def summary(self, clock: Clock) -> Json:
+        """The fields that a site with alarms adds to its status."""
+        outbox = self.alarms.outbox
+        return {
+            "clock": _clock(clock),
+            "alarms": {
+                "standing": {state: len(self.find((state,))) for state in (*IN_ALARM, FAULT)},
+                "unacknowledged": len(self.find(acknowledged=(False,))),
+                "notifications": {"waiting": outbox.owed, "sent": outbox.sent, "dropped": outbox.dropped},
+                "recipients": [_recipient(each) for each in outbox.report()],
+            },
+        }
+
 
 async def _newest_first(reporters: Sequence[Reporter], throttle: Throttle) -> list[Reporter]:
     """Those of one second stay in the order of their objects."""
@@ -64,22 +76,6 @@ async def _newest_first(reporters: Sequence[Reporter], throttle: Throttle) -> li
             since = _since(reporter) or datetime.min
             by_second[since.replace(microsecond=0)].append(reporter)
     return [reporter for second in sorted(by_second, reverse=True) for reporter in by_second[second]]
-
-
-def summary(view: View, census: Census) -> Json:
-    """The fields that a site with alarms adds to its status."""
-    if view.alarms is None:
-        return {}
-    outbox = view.alarms.outbox
-    return {
-        "clock": _clock(view.clock),
-        "alarms": {
-            "standing": {state: len(census.find((state,))) for state in (*IN_ALARM, FAULT)},
-            "unacknowledged": len(census.find(acknowledged=(False,))),
-            "notifications": {"waiting": outbox.owed, "sent": outbox.sent, "dropped": outbox.dropped},
-            "recipients": [_recipient(each) for each in outbox.report()],
-        },
-    }
 
 
 def mark(reporter: Reporter) -> Json:

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from bacbridge import logs
 from bacbridge.points.point import Point
-from bacbridge.status import alarms, metrics
+from bacbridge.status import metrics
 from bacbridge.status.detail import detail
 from bacbridge.status.frames import PlcFrames, TrunkFrames, recent_frames
 from bacbridge.status.hints import Hints
@@ -21,7 +21,7 @@ from bacbridge.status.problems import survey
 from bacbridge.status.recent import Recent
 from bacbridge.status.report import ports, report
 from bacbridge.status.throttle import Throttle
-from bacbridge.status.view import Json, Reporter, View
+from bacbridge.status.view import Json, View
 from bacbridge.text import printable
 
 T = TypeVar("T")
@@ -64,11 +64,13 @@ class Routes:
 
     async def _report(self) -> Json:
         points, by_plc = await self._finder.count()
-        census = await alarms.Census.take(self._view, self._throttle)
+        census = await survey.take_census(self._view, self._throttle)
         warnings = await survey.warnings(self._view, self._throttle, census)
         await self._throttle.turn()
         clocks = {"time": time.time(), "uptime": round(time.monotonic() - self._started)}
-        status: Json = clocks | report(self._view, warnings) | {"points": points} | alarms.summary(self._view, census)
+        status: Json = clocks | report(self._view, warnings) | {"points": points}
+        if census:
+            status |= census.summary(self._view.clock)
         for plc in status["plcs"]:
             plc["points"] = by_plc.get(plc["name"], {})
         return status
@@ -119,21 +121,26 @@ class Routes:
 
     async def _alarms(self, request: web.Request) -> web.StreamResponse:
         part = _part(request)
-        census = await alarms.Census.take(self._view, self._throttle)
-        listed = await census.in_order(self._throttle)
-        return await self._stream_part(request, part, "alarms", listed, alarms.row)
+        census = await survey.take_census(self._view, self._throttle)
+        if census is None:
+            return web.json_response({"total": 0, "offset": part.start, "alarms": []}, dumps=_dumps)
+        from bacbridge.status import alarms  # many sites do without
+
+        return await self._stream_part(request, part, "alarms", await census.in_order(self._throttle), alarms.row)
 
     async def _keep(self, points: Sequence[Point], test: Callable[[Point], object]) -> list[Point]:
         return [point async for some in self._throttle.slices(points, 2000) for point in some if test(point)]
 
     def _row(self, point: Point) -> Json:
-        return row(point, self._hints.of(point)) | self._alarm(point, alarms.mark)
+        return row(point, self._hints.of(point)) | self._alarm(point, in_detail=False)
 
-    def _alarm(self, point: Point, as_json: Callable[[Reporter], Json]) -> Json:
+    def _alarm(self, point: Point, *, in_detail: bool) -> Json:
         """The field "alarm", for a point that has one."""
-        if point.spec.alarm and self._view.alarms and (reporter := self._view.alarms.reporter_of(point)):
-            return {"alarm": as_json(reporter)}
-        return {}
+        if not (point.spec.alarm and self._view.alarms and (reporter := self._view.alarms.reporter_of(point))):
+            return {}
+        from bacbridge.status import alarms  # many sites do without
+
+        return {"alarm": alarms.detail(reporter) if in_detail else alarms.mark(reporter)}
 
     async def _point(self, request: web.Request) -> web.Response:
         if not (named := re.fullmatch("([A-Z]{2,3})([0-9]{1,7})", request.query.get("object", "").upper())):
@@ -142,7 +149,7 @@ class Routes:
         if (point := self._view.table.get(named[1], int(named[2]), _whole(request, "device"))) is None:
             raise web.HTTPNotFound(text="There is no such point. Give device only for a virtual device's point.\n")
         facts = detail(point, self._hints.of(point), self._recent.of(point))
-        return web.json_response(facts | self._alarm(point, alarms.detail), dumps=_dumps)
+        return web.json_response(facts | self._alarm(point, in_detail=True), dumps=_dumps)
 
     async def _jobs(self, request: web.Request) -> web.StreamResponse:
         return await self._stream(request, {}, "jobs", self._view.job_states, dict, 120)

@@ -10,7 +10,6 @@ from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Message, Port
 from bacbridge.bacnet.objects.base import Context
 from bacbridge.bacnet.objects.database import Database
-from bacbridge.bacnet.objects.notification_class import NotificationClass
 from bacbridge.bacnet.services.context import ApplicationLayer, ServiceContext
 from bacbridge.bacnet.services.control import Communication, Control
 from bacbridge.bacnet.services.cov.subscriptions import Subscriptions
@@ -136,7 +135,7 @@ class LocalDevice:
         self._control.load(site.device)
         self.subscriptions.follow(self.database)
         if outbox := self._layer.outbox_for(site, self._store):
-            classes = [each for each in self.database if isinstance(each, NotificationClass)]
+            classes = self.database.alarms.classes.values() if self.database.alarms else ()
             outbox.load_device(site, self._virtual_instance, self._presence, classes)
             self.database.device.address_bindings = outbox.address_bindings
 

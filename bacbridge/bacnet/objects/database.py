@@ -82,7 +82,7 @@ class Database:
         return LinkSettings(adjustable, self._context.table.state, self._context.reconfigured)
 
     def _loaded(self, host: Host) -> Iterator[Object]:
-        for implementation in dict.fromkeys(row.implementation for row in self.types.values()):
+        for implementation in registry.implementations(self.types.values(), host.site):
             for identifier, spec in implementation.declared(host).items():
                 before = self._objects.get(identifier)
                 subject = before.successor(spec) if before else implementation(identifier)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from typing import Annotated
 
 import typer
 
@@ -10,18 +11,27 @@ from bacbridge.control_socket.client import RunningBridge, require_bridge
 from bacbridge.control_socket.messages import Json
 from bacbridge.text import counted, duration, printable
 
+MOST_ALARMS = 20  # that are listed, without --all-alarms
 
-def status(site: SiteFile) -> None:
+
+def status(
+    site: SiteFile,
+    all_alarms: Annotated[
+        bool, typer.Option("--all-alarms", help=f"List every alarm, and not only the first {MOST_ALARMS}.")
+    ] = False,
+) -> None:
     """Show the running bridge's state and problems. Exits with 1 if it has a fault, or is not running."""
     bridge = require_bridge(site)
-    summary, *problems = bridge.ask("status")
+    summary, *items = bridge.ask("status", most_alarms=None if all_alarms else MOST_ALARMS)
+    problems = [item for item in items if "alarm" not in item]
+    alarms = [item["alarm"] for item in items if "alarm" in item]
     faults = sum(problem["severity"] == "fault" for problem in problems)
     lines = list(_summary(bridge, summary))
     lines.append(_row("Health", _verdict(faults, len(problems) - faults)))
     for problem in problems:
         lines += ["", *_problem(problem)]
-    if listed := summary.get("listed_alarms"):
-        lines += ["", *_alarms(listed, summary["listed_in_all"])]
+    if alarms:
+        lines += ["", *_alarms(alarms, summary["alarms_in_all"])]
     print("\n".join(map(printable, lines)))
     if faults:
         raise typer.Exit(1)
@@ -50,7 +60,7 @@ def _alarms(listed: list[Json], total: int) -> Iterator[str]:
         yield _row("Alarm", f'{alarm["object"]} "{alarm["name"]}" of {device}: {alarm["state"]}{since}, {acknowledged}')
         yield _row("  Text", alarm["text"])
     if more := total - len(listed):
-        yield _row("Alarms", f"{more} more. The status page lists them all.")
+        yield _row("Alarms", f"{more} more. To list them all, add --all-alarms.")
 
 
 def _stamp(iso: str) -> str:

@@ -1,4 +1,4 @@
-"""The answer to `bacbridge status`: the bridge's state in brief, and then each of its problems."""
+"""The answer to `bacbridge status`: the bridge's state in brief, then each of its problems, and then its alarms."""
 
 import time
 from collections import Counter
@@ -6,34 +6,34 @@ from collections.abc import AsyncIterator
 
 from bacbridge.bridge import Bridge
 from bacbridge.control_socket.messages import Json
-from bacbridge.status import alarms
 from bacbridge.status.points import Finder
 from bacbridge.status.problems import survey
 
-MOST_ALARMS = 20  # that are listed one by one
-
 
 async def answer(bridge: Bridge, arguments: Json) -> AsyncIterator[Json]:
+    """The argument `most_alarms` limits those that are listed. Without it, all are."""
     throttle = bridge.throttle
     points, _ = await Finder(bridge, throttle).count()
-    census = await alarms.Census.take(bridge, throttle)
-    about_alarms = await _alarms(bridge, census)
+    census = await survey.take_census(bridge, throttle)
+    alarms = await census.in_order(throttle) if census else []
+    listed = alarms[: arguments.get("most_alarms")]
     warnings = await survey.warnings(bridge, throttle, census)
     await throttle.turn()
     problems = survey.faults(bridge) + warnings
-    yield _summary(bridge) | {"points": points} | about_alarms
+    summary = _summary(bridge) | {"points": points}
+    if census:
+        summary |= census.summary(bridge.clock) | {"alarms_in_all": len(alarms)}
+        del summary["alarms"]["recipients"]  # the problems name those in trouble
+    yield summary
     async for some in throttle.slices(problems, 20):
         for problem in some:
             yield problem.as_json()
+    if listed:
+        from bacbridge.status.alarms import row  # many sites do without
 
-
-async def _alarms(bridge: Bridge, census: alarms.Census) -> Json:
-    summary = alarms.summary(bridge, census)
-    if not summary:
-        return {}
-    del summary["alarms"]["recipients"]  # the problems name those in trouble
-    listed = await census.in_order(bridge.throttle)
-    return summary | {"listed_alarms": list(map(alarms.row, listed[:MOST_ALARMS])), "listed_in_all": len(listed)}
+        async for reporters in throttle.slices(listed, 40):
+            for reporter in reporters:
+                yield {"alarm": row(reporter)}
 
 
 def _summary(bridge: Bridge) -> Json:

@@ -10,15 +10,12 @@ from bacbridge.status.alarms import IN_ALARM, Census
 from bacbridge.status.problems.points import MOST_DEVICES
 from bacbridge.status.problems.problem import MOST_NAMED, Problem, listed
 from bacbridge.status.throttle import Throttle
-from bacbridge.status.view import Alarms, Outbox, Recipient, Reporter, View
+from bacbridge.status.view import Alarms, Outbox, Recipient, Reporter
 from bacbridge.text import counted, duration
 
 
-async def warnings(view: View, throttle: Throttle, census: Census | None) -> list[Problem]:
-    alarms = view.alarms
-    if alarms is None:
-        return []
-    census = census or await Census.take(view, throttle)
+async def warnings(census: Census, throttle: Throttle) -> list[Problem]:
+    alarms = census.alarms
     standing = census.find(IN_ALARM)  # a point in fault is left out, since its fault is a problem already
     unacknowledged = census.find(acknowledged=(False,))
     found = [*_of_queue(alarms.outbox), *_of_recipients(alarms.outbox), *_of_points(standing, unacknowledged)]

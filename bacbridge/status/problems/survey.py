@@ -4,11 +4,15 @@ Nothing is watched for the list's sake: it is worked out when somebody asks. Fau
 depends on a point. So take the warnings first and the faults last, and the faults are those of the moment.
 """
 
-from bacbridge.status.alarms import Census
-from bacbridge.status.problems import alarms, jobs, network, plcs, points, service, trunk
+from typing import TYPE_CHECKING
+
+from bacbridge.status.problems import jobs, network, plcs, points, service, trunk
 from bacbridge.status.problems.problem import Problem
 from bacbridge.status.throttle import Throttle
 from bacbridge.status.view import View
+
+if TYPE_CHECKING:
+    from bacbridge.status.alarms import Census
 
 _PARTS = (service, trunk, network, plcs, jobs)
 
@@ -18,7 +22,16 @@ def faults(view: View) -> list[Problem]:
     return [fault for part in _PARTS for fault in part.faults(view)]
 
 
-async def warnings(view: View, throttle: Throttle, census: Census | None = None) -> list[Problem]:
+async def take_census(view: View, throttle: Throttle) -> "Census | None":
+    """Of the alarms. None for a site without any."""
+    if view.alarms is None:
+        return None
+    from bacbridge.status.alarms import Census  # many sites do without
+
+    return await Census.take(view.alarms, throttle)
+
+
+async def warnings(view: View, throttle: Throttle, census: "Census | None" = None) -> list[Problem]:
     """What is wrong besides. A caller that has just taken a `census` of the alarms can spare it a second."""
     found: list[Problem] = []
     for part in _PARTS:
@@ -27,4 +40,8 @@ async def warnings(view: View, throttle: Throttle, census: Census | None = None)
     async for lines in throttle.slices(list(view.lines.values()), 20):
         found += [warning for line in lines for warning in plcs.line_warnings(line)]
     found += await points.warnings(view, throttle)
-    return await alarms.warnings(view, throttle, census) + found
+    if census := census or await take_census(view, throttle):
+        from bacbridge.status.problems import alarms  # many sites do without
+
+        return await alarms.warnings(census, throttle) + found
+    return found

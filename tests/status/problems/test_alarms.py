@@ -24,11 +24,14 @@ ZONES = point_table("AI10", "D10", type="int16", count=30, high_limit=80)
 
 @pytest.fixture
 def printed(monkeypatch, capsys):
-    async def printed(bridge):
-        items = [json.loads(json.dumps(item)) async for item in answer(bridge, {})]
-        running_bridge = SimpleNamespace(release="1", pid=1, ask=lambda question: items)
+    async def printed(bridge, all_alarms=False):
+        answers = {
+            most: [json.loads(json.dumps(item)) async for item in answer(bridge, {"most_alarms": most})]
+            for most in (None, command.MOST_ALARMS)
+        }
+        running_bridge = SimpleNamespace(release="1", pid=1, ask=lambda question, most_alarms: answers[most_alarms])
         monkeypatch.setattr(command, "require_bridge", lambda site: running_bridge)
-        command.status(bridge.site.path)  # which raises Exit for a fault
+        command.status(bridge.site.path, all_alarms)  # which raises Exit for a fault
         return capsys.readouterr().out
 
     return printed
@@ -75,7 +78,9 @@ async def test_many_alarms_share_an_entry_and_status_lists_the_newest(tmp_path, 
         text = await printed(rig.bridge)
         listed = re.findall("^Alarm    (AI[0-9]+)", text, re.MULTILINE)
         assert (listed[0], len(listed)) == ("AI1", 20)
-        assert text.endswith("11 more. The status page lists them all.\n")
+        assert text.endswith("11 more. To list them all, add --all-alarms.\n")
+        text = await printed(rig.bridge, all_alarms=True)
+        assert text.count("\nAlarm    AI") == 31 and "--all-alarms" not in text
 
 
 @on_fake_clock
