@@ -29,6 +29,11 @@ class Target(Protocol):
         """What identifies the device. A point keeps its value through a reload only if this stays equal."""
         return self
 
+    @property
+    def presence_is_known(self) -> bool:
+        """Whether the device has answered or been given up. The watches on `@online` are told when that happens."""
+        return True
+
     @cached_property
     def write_queue(self) -> WriteQueue:
         """The queue that keeps the writes to each of the device's registers in order."""

@@ -54,6 +54,10 @@ class Link(Job, Target):
         return self.spec.layout
 
     @property
+    def presence_is_known(self) -> bool:
+        return self._online.is_known
+
+    @property
     def silence(self) -> Exception | None:
         """The error that shows its device to be absent. None while it is online, or has not been asked."""
         if self._online.reading.values[0]:
@@ -186,6 +190,9 @@ class Link(Job, Target):
         if error is None and not run.taken.issuperset(pending):
             error = DeviceError(f"{name} ended without the device taking the value")
         self.error_bits[number], self.timed_out[number] = run.error_bits, run.timed_out
+        has_failed_twice = isinstance(error, BadReply) and isinstance(self._faults[number].error, BadReply)
+        if has_failed_twice and not self._online.is_known:  # so the other groups of its sequence have had a turn too
+            self._online.set(False)
         self._faults[number].note(error)
         reason = _copy_of(error) if error else DeviceError(f"the last run of {name} did not give this value")
         changes: dict[int, int | DeviceError] = dict.fromkeys(self._stores.get(number, ()), reason)

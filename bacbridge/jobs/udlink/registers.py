@@ -15,10 +15,12 @@ class Online:
 
     def __init__(self) -> None:
         self.reading = Reading((0,))
+        self.is_known = False  # whether the device has answered, or has been given up
         self._listeners: list[Listener] = []
 
     def set(self, online: bool) -> None:
         self.reading = Reading((int(online),))
+        self.is_known = True
         for listener in list(self._listeners):
             listener(self.reading)
 

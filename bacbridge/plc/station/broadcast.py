@@ -27,6 +27,8 @@ class Broadcast:
     Nothing answers it. So it asks nothing and has no health, and a write is done once its frames have left.
     """
 
+    presence_is_known = True
+
     def __init__(self, spec: PlcSpec, line: Line) -> None:
         self.spec = spec
         self.line = line

@@ -20,6 +20,7 @@ class Presence:
 
     def __init__(self, session: Session, poller: Poller, online: bool) -> None:
         self.online = online
+        self.is_known = online  # an absent station is given the chance to answer with its new settings
         self._session = session
         self._poller = poller
         self._periods: dict[Listener, float] = {}
@@ -39,8 +40,9 @@ class Presence:
     def health_changed(self) -> None:
         state = self._session.health.state
         online = state == "answering"
-        if state != "waiting" and online != self.online:
+        if state != "waiting" and (online != self.online or not self.is_known):
             self.online = online
+            self.is_known = True
             for listener in list(self._periods):
                 listener(Reading((int(online),)))
 

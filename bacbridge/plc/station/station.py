@@ -64,6 +64,10 @@ class Station:
     def write_time(self) -> float:
         return self.spec.write_time
 
+    @property
+    def presence_is_known(self) -> bool:
+        return self._presence.is_known
+
     # Reloading
 
     def resize(self, spec: PlcSpec) -> None:

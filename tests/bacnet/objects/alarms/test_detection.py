@@ -136,10 +136,27 @@ async def test_what_has_no_value_yet_raises_nothing(plant):
 @on_fake_clock
 async def test_online_is_no_alarm_before_the_plc_could_answer(plant, stations, at_first):
     plant.plc.stations = stations
-    await plant.start(point_table("BI1", "@online", alarm_value="inactive"), wait=11)
+    await plant.start(point_table("BI1", "@online", alarm_value="inactive"))
     assert plant.heard() == at_first
     plant.plc.stations = set()
     assert at_first + await plant.after(5) == ["offnormal"]
+
+
+@on_fake_clock
+async def test_online_waits_for_a_first_answer_however_late(plant):
+    plant.plc.delay = lambda request: 14
+    await plant.start(point_table("BI1", "@online", alarm_value="inactive"), wait=20, timeout=15, write_timeout=30)
+    assert (plant.heard(), plant.subject("BI1").value) == ([], 1)
+
+
+@on_fake_clock
+async def test_online_repeats_no_alarm_and_is_raised_at_once_for_a_plc_that_has_been_given_up(plant):
+    plant.plc.stations = set()
+    await plant.start(point_table("BI1", "@online", alarm_value="inactive"))
+    await plant.restart()
+    assert plant.heard() == ["offnormal"]
+    await plant.reload(*(point_table(each, "@online", alarm_value="inactive") for each in ("BI1", "BI2")), wait=0)
+    assert (plant.heard(), plant.listed()) == (["offnormal"], ["BI1", "BI2"])
 
 
 @on_fake_clock
