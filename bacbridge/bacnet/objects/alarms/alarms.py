@@ -6,7 +6,8 @@
 3. `start` ends any strays that the state file brought, and has the reporters follow their points.
 
 Values come a reply at a time, but all the points of a silent PLC fail in one turn of the event loop. Reporting ten
-thousand faults takes a second, so those points are queued, and the loop serves its clients between slices of them.
+thousand faults takes a second, so their reports are put off, and the loop serves its clients between slices of them.
+A point that changes again before its turn reports its fault first.
 """
 
 import asyncio
@@ -92,6 +93,7 @@ class Alarms:
         if point.quality is not _SILENT or point.out_of_service:
             reporter.evaluate()
             return
+        reporter.put_off()
         if not self._silent:
             asyncio.get_running_loop().call_soon(self._report_faults)
         self._silent.append(point)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 from bacpypes3.basetypes import Reliability
 
@@ -11,13 +12,22 @@ from bacbridge.events.detector import NO_FAULT, Sample
 from bacbridge.events.event import Event, EventState, EventType, EventValues, NotifyType, Transition
 from bacbridge.events.record import Record
 from bacbridge.events.settings import Settings
-from bacbridge.points.point import Point
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Datatype, Family
 
 ENDED = "the site file has changed"
 _DIGITS = {Datatype.REAL: 7, Datatype.DOUBLE: 15}
+
+
+class Snapshot(NamedTuple):
+    """An object at one moment: what its detector judges, and what else a notification tells."""
+
+    sample: Sample
+    value: Value
+    overridden: bool
+    out_of_service: bool
+    feedback: int | None
 
 
 def reported_type(algorithm: EventType, from_state: EventState, to_state: EventState) -> EventType:
@@ -27,15 +37,16 @@ def reported_type(algorithm: EventType, from_state: EventState, to_state: EventS
 
 
 def values_of(
-    point: Point,
+    spec: PointSpec,
     settings: Settings,
-    sample: Sample,
+    snapshot: Snapshot,
     event_type: EventType,
     states: tuple[EventState, EventState],
 ) -> EventValues:
     """The values of a transition between two `states`."""
     from_state, to_state = states
-    value = point.value
+    sample = snapshot.sample
+    value = snapshot.value
     if event_type is EventType.COMMAND_FAILURE:
         assert sample.value is not None
         value = sample.value
@@ -47,13 +58,13 @@ def values_of(
         limit = settings.high_limit if limit_state is EventState.HIGH_LIMIT else settings.low_limit
     in_alarm = to_state is not EventState.NORMAL
     return EventValues(
-        datatype=point.spec.object_type.datatype,
+        datatype=spec.object_type.datatype,
         value=value,
-        status_flags=(in_alarm, sample.reliability != NO_FAULT, point.overridden, point.out_of_service),
+        status_flags=(in_alarm, sample.reliability != NO_FAULT, snapshot.overridden, snapshot.out_of_service),
         reliability=sample.reliability,
         deadband=deadband,
         limit=limit,
-        feedback=int(point.feedback.value) if point.feedback else None,
+        feedback=snapshot.feedback,
     )
 
 

@@ -5,6 +5,8 @@ transition it makes a new Record and tells its Notification Class, both in one t
 the state file holds both the record and the notifications that are owed, or neither.
 
 While the point awaits its first value there is no sample, and the stored state stands.
+
+A sample may be *put off*, when many points fail at once. It is still judged before any later one.
 """
 
 import asyncio
@@ -15,6 +17,7 @@ from typing import Any, Protocol
 
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.alarms import messages
+from bacbridge.bacnet.objects.alarms.messages import Snapshot
 from bacbridge.bacnet.objects.alarms.records import belongs_to, new_record
 from bacbridge.bacnet.objects.alarms.shared import Shared
 from bacbridge.bacnet.objects.notification_class import NotificationClass
@@ -64,12 +67,13 @@ class Holder(Protocol):
 class Reporter:
     """The event state of one object, with its stamps, texts, acknowledgements and settings."""
 
-    __slots__ = ("_detector", "_device", "_quiet", "_record", "_timer", "point", "settings", "subject")
+    __slots__ = ("_detector", "_device", "_put_off", "_quiet", "_record", "_timer", "point", "settings", "subject")
 
     def __init__(self, subject: Subject, device: Holder) -> None:
         self.subject = subject
         self.point = subject.point
         self._quiet: tuple[float, float] | None = None  # the least and the most of good values that change nothing
+        self._put_off: Snapshot | None = None
         self._timer: asyncio.TimerHandle | None = None  # only while a condition is pending
         self._start_from(device.shared.records.find(self.point.spec, device.instance))
         self.load(device)
@@ -142,24 +146,44 @@ class Reporter:
             return
         self._detect(asyncio.get_running_loop().time())
 
+    def put_off(self) -> None:
+        """Note a fault as it is now, and leave the work of reporting it to the next `evaluate`."""
+        self._quiet = None
+        self._put_off = self._put_off or self._snapshot()
+
     def _detect(self, now: float) -> None:
         detector = self._detector
+        put_off = self._put_off
+        self._put_off = None
         self._quiet = None
         if not self.settings.event_detection_enable:
             self._rest()
             return
-        sample = self._sample()
-        if sample is None:
+        if put_off:
+            self._judge(put_off, now)
+        snapshot = self._snapshot()
+        if snapshot is None:
             detector.drop_pending()
         else:
-            from_state = detector.state
-            while detector.step(self.settings, sample, now):
-                self._report(from_state, sample)
-                from_state = detector.state
+            self._judge(snapshot, now)
             datatype = LIMIT_DATATYPES.get(detector.event_type)
             if datatype and detector.due is None and detector.state is not EventState.FAULT:
                 self._quiet = quiet_range(datatype, self.settings, detector.state)
         self._wake_at(detector.due)
+
+    def _judge(self, snapshot: Snapshot, now: float) -> None:
+        from_state = self.state
+        while self._detector.step(self.settings, snapshot.sample, now):
+            self._report(from_state, snapshot)
+            from_state = self.state
+
+    def _snapshot(self) -> Snapshot | None:
+        point = self.point
+        sample = self._sample()
+        if sample is None:
+            return None
+        feedback = int(point.feedback.value) if point.feedback else None
+        return Snapshot(sample, point.value, point.overridden, point.out_of_service, feedback)
 
     def _sample(self) -> Sample | None:
         point = self.point
@@ -185,7 +209,7 @@ class Reporter:
         self._timer = None
         self._detect(max(due, asyncio.get_running_loop().time()))  # a timer may fire a little early
 
-    def _report(self, from_state: EventState, sample: Sample) -> None:
+    def _report(self, from_state: EventState, snapshot: Snapshot) -> None:
         """Record and notify the transition that the detector has just made."""
         device = self._device
         spec = self.point.spec
@@ -193,7 +217,7 @@ class Reporter:
         to_state = self.state
         record = self._record or new_record(spec, device.instance)
         event_type = messages.reported_type(self.event_type, from_state, to_state)
-        values = messages.values_of(self.point, settings, sample, event_type, (from_state, to_state))
+        values = messages.values_of(spec, settings, snapshot, event_type, (from_state, to_state))
         event = Event(
             device=device.instance,
             object=self.subject.identifier,

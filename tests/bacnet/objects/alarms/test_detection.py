@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
+from collections import Counter
 
 import pytest
 
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.alarms import alarms, event_log
+from bacbridge.errors import Offline
 from bacbridge.events.event import EventState, EventType, NotifyType
+from bacbridge.memory.location import Reading
 from bacbridge.values.codec import as_real
 from bacbridge.values.types import LARGEST_REAL
-from tests.support.bacnet.device import M0, oid, real
+from tests.support.bacnet.device import D0, M0, oid, real
 from tests.support.bacnet.front_end import read, write
 from tests.support.bacnet.reporting import hot
 from tests.support.clock import on_fake_clock
@@ -111,6 +114,24 @@ async def test_a_flood_of_faults_lets_the_event_loop_turn(plant):
     await first.wait()
     assert len(plant.events) == alarms.FAULTS_PER_TURN
     assert await plant.after(0.01) == ["fault"] * 300
+
+
+@on_fake_clock
+async def test_a_point_that_recovers_before_its_turn_in_a_flood_still_reports_its_fault(plant):
+    plant.plc.words.update((D0 + n, 0) for n in range(100))
+    await plant.start(hot(count=100, time_delay=5))
+    await plant.holds(90, 4)
+    station = plant.rig.station
+    station._poller.show_error(list(station._poller.watches), Offline("no reply"))
+    plant.subject("AI1").point._on_poll(Reading((91,)))
+    plant.subject("AI99").point._on_poll(Reading((5,)))
+    assert [(event.to_state.text, event.values.value) for event in plant.events] == [
+        ("fault", 90),
+        ("normal", 91),
+        ("fault", 0),
+        ("normal", 5),
+    ]
+    assert Counter(await plant.after(4)) == {"fault": 100, "normal": 100}  # and the delay has started again
 
 
 @on_fake_clock
