@@ -30,7 +30,6 @@ LIMIT_DATATYPES = {
     EventType.OUT_OF_RANGE: Datatype.REAL,
     EventType.DOUBLE_OUT_OF_RANGE: Datatype.DOUBLE,
     EventType.UNSIGNED_OUT_OF_RANGE: Datatype.UNSIGNED,
-    EventType.SIGNED_OUT_OF_RANGE: Datatype.UNSIGNED,  # whole numbers are added and compared alike, whatever their sign
 }
 
 

@@ -22,6 +22,13 @@ def fits(datatype: Datatype, value: object) -> bool:
     return isinstance(value, int) and 0 <= value <= LARGEST_UNSIGNED
 
 
+def extremes(datatype: Datatype) -> tuple[float, float]:
+    """The least and the most of a numeric datatype that every client can take."""
+    if datatype in _LARGEST:
+        return -_LARGEST[datatype], _LARGEST[datatype]
+    return 0, LARGEST_UNSIGNED_32
+
+
 def rounded(datatype: Datatype, number: float) -> float:
     """The nearest number of a numeric datatype."""
     if datatype is Datatype.REAL:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from bacbridge.events.event import Flags, NotifyType
-from bacbridge.events.numbers import LARGEST_UNSIGNED_32, fits, rounded
+from bacbridge.events.event import Flags, NotifyType, Transition
+from bacbridge.events.numbers import LARGEST_UNSIGNED_32, extremes, fits, rounded
 from bacbridge.site.points.spec import AlarmSpec, PointSpec
 from bacbridge.values.objects import Family, ObjectType
 
@@ -24,7 +24,7 @@ class Settings:
     low_limit: int | float = 0
     deadband: int | float = 0
     limit_enable: tuple[bool, bool] = (False, False)  # low, then high
-    alarm_values: tuple[int, ...] = ()  # a binary input or value has exactly one, which is its Alarm_Value
+    alarm_values: tuple[int, ...] = ()  # a binary input or value has at most one, which is its Alarm_Value
     time_delay: int = 0  # seconds
     time_delay_normal: int = 0
     event_enable: Flags = (True, True, True)
@@ -51,6 +51,12 @@ def settings_for(spec: PointSpec, written: Mapping[str, Any]) -> Settings:
     """The settings in force of a point that has an alarm. Points that are alike share them."""
     assert spec.alarm
     values = site_values(spec.alarm) | dict(written)
+    if _has_one_alarm_value(spec.object_type) and "alarm_values" not in values:
+        # Alarm_Value cannot be empty, so it reads active. Event_Enable shows that it raises nothing as yet.
+        if "event_enable" in written and written["event_enable"][Transition.TO_OFFNORMAL]:
+            values["alarm_values"] = (ACTIVE,)
+        else:
+            values["event_enable"] = (False, *values["event_enable"][1:])
     return _shared(spec.object_type, tuple(values.items()))
 
 
@@ -59,12 +65,11 @@ def _shared(object_type: ObjectType, given: tuple[tuple[str, Any], ...]) -> Sett
     values = dict(given)
     values.setdefault("time_delay_normal", values["time_delay"])
     if object_type.family in (Family.ANALOG, Family.COUNT):
+        # No value passes a limit that nobody has given, so a client may enable it before writing it.
+        least, most = extremes(object_type.datatype)
+        values = {"low_limit": least, "high_limit": most} | values
         for name in _NUMBERS:
-            values[name] = rounded(object_type.datatype, values.get(name, 0))
-    if _has_one_alarm_value(object_type) and "alarm_values" not in values:
-        # Alarm_Value cannot be empty, and has no enable of its own. So detection is off until somebody chooses one.
-        values["alarm_values"] = (ACTIVE,)
-        values.setdefault("event_detection_enable", False)
+            values[name] = rounded(object_type.datatype, values[name])
     return Settings(**values)
 
 

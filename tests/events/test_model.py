@@ -13,7 +13,7 @@ from bacbridge.events.numbers import rounded
 from bacbridge.events.settings import Settings
 from bacbridge.values.objects import Datatype
 
-ALGORITHMS = [each for each in EventType if each is not EventType.CHANGE_OF_RELIABILITY]
+ALGORITHMS = [*LIMIT_DATATYPES, EventType.CHANGE_OF_STATE, EventType.COMMAND_FAILURE]
 
 
 class Second(NamedTuple):

@@ -13,6 +13,7 @@ from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.lists import ListOf
 from bacbridge.bacnet.objects.points.datatypes import CODECS
 from bacbridge.bacnet.objects.properties import Property, Write, array
+from bacbridge.events.settings import ACTIVE
 from bacbridge.values.keys import MAX_STATES
 from bacbridge.values.objects import Family, ObjectType
 
@@ -66,7 +67,7 @@ def _setting(
 
 
 def _encode_alarm_value(alarm_values: Sequence[int]) -> bytes:
-    return tags.enumerated(alarm_values[0])
+    return tags.enumerated(alarm_values[0] if alarm_values else ACTIVE)
 
 
 def _decode_alarm_value(value: bytes) -> tuple[int, ...]:

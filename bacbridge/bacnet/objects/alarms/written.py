@@ -2,6 +2,7 @@
 
 Each has an entry such as "AI1.high_limit", and applies until the site file's own value of that setting changes.
 The alarm values of a multi-state object are stored as the PLC's numbers, so that they follow a reordering of `states`.
+Each bit of Limit_Enable applies until the site file adds or removes that one limit.
 """
 
 import logging
@@ -48,12 +49,10 @@ class WrittenSettings:
         return {name: value for name, value in found.items() if value is not None}
 
     async def keep(self, spec: PointSpec, name: str, value: Any) -> None:
-        """Wait for the disk, and forget the change after NotStored. The site's own value needs no entry."""
-        entry = Written(value=_as_stored(spec, name, value), site_value=_site_value(spec, name))
-        is_the_sites = entry.value == entry.site_value
+        """Wait for the disk, and forget the change after NotStored. Even the site's own value is a choice."""
         key = point_key(spec)
         self._points.add(key)
-        await self._state.keep_entry(self._section, f"{key}.{name}", None if is_the_sites else entry)
+        await self._state.keep_entry(self._section, f"{key}.{name}", _entry(spec, name, value))
 
     def prune(self, points: Iterable[PointSpec]) -> None:
         """Forget those that do not apply, so that they cannot return with an older site file."""
@@ -62,19 +61,31 @@ class WrittenSettings:
         specs = {point_key(spec): spec for spec in points if spec.alarm}
         for key, entry in list(self._section.items()):
             point, _, name = key.partition(".")
-            if point not in specs or _carried(entry, specs[point], name) is None:
+            value = _carried(entry, specs[point], name) if point in specs else None
+            if value is None:
                 log.info("%s has changed in the site file, so its stored %s is dropped", point, name)
                 self._section.put(key, None)
+            else:
+                self._section.put(key, _entry(specs[point], name, value))
         self._state.save_soon()
+
+
+def _entry(spec: PointSpec, name: str, value: Any) -> Written:
+    return Written(value=_as_stored(spec, name, value), site_value=_site_value(spec, name))
 
 
 def _carried(entry: Written | None, spec: PointSpec, name: str) -> Any:
     """The value of an entry. None if the site's has changed since, or the point cannot take it."""
-    if entry is None or name not in _TYPES or entry.site_value != _site_value(spec, name):
+    if entry is None or name not in _TYPES:
         return None
     try:
-        value = _adapter(name).validate_json(to_json(entry.value), strict=True)
+        value = _parsed(name, entry.value)
+        if name == "limit_enable":
+            bits = zip(value, _parsed(name, entry.site_value), _parsed(name, _site_value(spec, name)), strict=True)
+            return tuple(written if before == now else now for written, before, now in bits)
     except ValueError:
+        return None
+    if entry.site_value != _site_value(spec, name):
         return None
     if name == "alarm_values" and spec.states:
         numbers = {raw: number for number, (raw, _) in enumerate(spec.states, start=1)}
@@ -85,6 +96,8 @@ def _carried(entry: Written | None, spec: PointSpec, name: str) -> Any:
 def _site_value(spec: PointSpec, name: str) -> JsonValue:
     assert spec.alarm
     value = site_values(spec.alarm).get(name)
+    if name == "alarm_values" and value and spec.states:  # in an order that does not depend on that of `states`
+        value = sorted(value, key=lambda number: spec.states[number - 1])
     return None if value is None else _as_stored(spec, name, value)
 
 
@@ -93,6 +106,11 @@ def _as_stored(spec: PointSpec, name: str, value: Any) -> JsonValue:
         value = [spec.states[number - 1][0] for number in value]
     stored: JsonValue = to_jsonable_python(value)
     return stored
+
+
+def _parsed(name: str, stored: JsonValue) -> Any:
+    """Raises ValueError."""
+    return _adapter(name).validate_json(to_json(stored), strict=True)
 
 
 @cache

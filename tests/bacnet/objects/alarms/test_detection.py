@@ -226,14 +226,39 @@ async def test_without_detection_it_rests_and_sends_nothing(plant):
     assert (await plant.holds(50), plant.events[-1].notify_type) == (["high-limit", "normal"], NotifyType.EVENT)
 
 
-@pytest.mark.parametrize("setting", [{"alarm_values": (1,)}, {"event_detection_enable": True}])
+@pytest.mark.parametrize(("name", "value"), [("alarm-value", "9101"), ("event-enable", "8205e0")])
 @on_fake_clock
-async def test_a_binary_object_with_a_class_alone_waits_for_the_front_end(plant, setting):
+async def test_a_binary_object_with_a_class_alone_reports_only_faults_until_it_is_set_up(plant, name, value):
     plant.plc.bits[M0] = 1
     await plant.start(point_table("BI1", "M0", notification_class=1))
-    assert (plant.heard(), plant.reporter("BI1").settings.event_detection_enable) == ([], False)
-    await plant.change("BI1", **setting)
-    assert plant.heard() == ["offnormal"]
+    assert (plant.heard(), plant.listed(), read(plant.client, "BI1", "event-enable")) == ([], [], "820560")
+    plant.plc.stations = set()
+    assert await plant.after(10) == ["fault"]
+    plant.plc.stations = {1}
+    assert await plant.after(20) == ["normal"]
+    await write(plant.client, "BI1", name, value)
+    assert await plant.after(1) == ["offnormal"]
+    await plant.restart()
+    assert [read(plant.client, "BI1", each) for each in ("alarm-value", "event-enable")] == ["9101", "8205e0"]
+    assert (plant.heard(), plant.reporter("BI1").state) == ([], EventState.OFFNORMAL)
+
+
+@on_fake_clock
+async def test_writing_back_what_was_read_of_event_enable_sets_up_nothing(plant):
+    plant.plc.bits[M0] = 1
+    await plant.start(point_table("BI1", "M0", notification_class=1))
+    await write(plant.client, "BI1", "event-enable", read(plant.client, "BI1", "event-enable"))
+    assert (plant.heard(), plant.listed()) == ([], [])
+
+
+@pytest.mark.parametrize(("name", "word"), [("AI1", 50), ("AI1", -50), ("LAV1", 50), ("LAV1", -50), ("ACC1", 50)])
+@on_fake_clock
+async def test_limits_that_are_enabled_before_they_are_written_raise_nothing(plant, name, word):
+    await plant.start(point_table(name, "D0", type="int16", notification_class=1, deadband=1))
+    await plant.change(name, limit_enable=(True, True))
+    assert await plant.holds(word) == []
+    await plant.change(name, high_limit=word + 5)
+    assert [await plant.holds(word + 5), await plant.holds(word + 6)] == [[], ["high-limit"]]
 
 
 @on_fake_clock

@@ -143,6 +143,17 @@ async def test_a_written_setting_is_kept_until_its_key_changes(plant):
     assert plant.reporter().settings.high_limit == 80
 
 
+@BOTH_WAYS
+@on_fake_clock
+async def test_a_limit_that_a_client_has_enabled_outlasts_an_edit_of_the_other(plant, how):
+    await plant.start(point_table("AI1", "D0", type="int16", notification_class=1))
+    await plant.change(high_limit=60.0, limit_enable=(False, True))
+    await getattr(plant, how)(point_table("AI1", "D0", type="int16", low_limit=10))
+    assert (await plant.holds(61), plant.reporter().settings.limit_enable) == (["high-limit"], (True, True))
+    await getattr(plant, how)(point_table("AI1", "D0", type="int16", notification_class=1))
+    assert (plant.heard(), plant.reporter().settings.limit_enable) == ([], (False, True))
+
+
 @on_fake_clock
 async def test_written_alarm_values_follow_their_states(plant):
     await plant.start(point_table("MSI1", "D0", states={50: "On", 9: "Tripped"}, notification_class=1))
