@@ -36,6 +36,7 @@ class Standing:
     notify_type: NotifyType
     notifies_normal: bool  # the to-normal bit of Event_Enable
     values: EventValues
+    raw_state: int | None = None  # the PLC's number for a multi-state value, which outlasts an edit of `states`
 
 
 @pydantic.dataclasses.dataclass(frozen=True, slots=True, kw_only=True)  # which is saved several times as fast
@@ -92,7 +93,7 @@ class Record:
                 stamp = earlier + HUNDREDTH
         return stamp
 
-    def after(self, event: Event, notifies_normal: bool) -> "Record":
+    def after(self, event: Event, notifies_normal: bool, raw_state: int | None) -> "Record":
         """The record once a transition has been made."""
         assert event.values
         latest = Latest(
@@ -110,6 +111,7 @@ class Record:
                 notify_type=event.notify_type,
                 notifies_normal=notifies_normal,
                 values=event.values,
+                raw_state=raw_state,
             )
         return self._with(event.transition, latest, standing)
 

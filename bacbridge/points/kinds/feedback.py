@@ -7,6 +7,8 @@ Whenever either changes, the pair is *unsettled*. A poll of the feedback settles
 - no client's write is under way, since the PLC may have a command that is not yet in the priority array;
 - if the command is itself polled, it has been read since the feedback changed.
 
+A feedback that moves from one wrong state to another unsettles nothing, or it could put off its alarm for ever.
+
 Out of service, both are cut off from the PLC, and a simulated command is compared at once.
 """
 
@@ -26,6 +28,10 @@ REACTION_TIME = 0.2  # seconds: a few scans of a PLC's program
 class Pair(NamedTuple):
     command: int
     feedback: int
+
+    def fails_like(self, other: "Pair") -> bool:
+        """Whether both have the same command, and neither's feedback follows it."""
+        return self.command == other.command and self.command not in (self.feedback, other.feedback)
 
 
 class Feedback(Point):
@@ -49,7 +55,7 @@ class Feedback(Point):
     def _note_changes(self) -> None:
         before = self._pair
         self._pair = pair = self._present_pair()
-        if pair == before:
+        if pair == before or (pair and before and self._is_settled and pair.fails_like(before)):
             return
         self._is_settled = self.out_of_service
         if pair is None:

@@ -28,7 +28,7 @@ from bacbridge.events.algorithms import LIMIT_DATATYPES, event_type_for, quiet_r
 from bacbridge.events.detector import Detector, Sample
 from bacbridge.events.event import Event, EventState, EventType, NotifyType, Transition
 from bacbridge.events.numbers import rounded
-from bacbridge.events.record import Latest, Record, as_stamp
+from bacbridge.events.record import Latest, Record, Standing, as_stamp
 from bacbridge.events.settings import is_allowed, settings_for
 from bacbridge.points.kinds.feedback import Feedback
 from bacbridge.points.point import Point
@@ -231,7 +231,8 @@ class Reporter:
             ack_required=self.notification_class.ack_required[to_state.transition],
             values=values,
         )
-        self._keep(record.after(event, notifies_normal=settings.event_enable[Transition.TO_NORMAL]))
+        raw_state = spec.states[int(values.value) - 1][0] if spec.states else None
+        self._keep(record.after(event, settings.event_enable[Transition.TO_NORMAL], raw_state))
         self._notify(event)
         level = logging.INFO if to_state is EventState.NORMAL else logging.WARNING
         summary = messages.summary(spec, to_state, values)
@@ -255,9 +256,13 @@ class Reporter:
         self._record = record
         self._detector = Detector(event_type_for(self.point.spec))
         if record and record.standing:
-            values = record.standing.values
-            cause = values.reliability if record.state is EventState.FAULT else values.value
-            self._detector = Detector(record.algorithm, record.state, cause)
+            self._detector = Detector(record.algorithm, record.state, self._cause_of(record.standing))
+
+    def _cause_of(self, standing: Standing) -> object:
+        if standing.state is EventState.FAULT:
+            return standing.values.reliability
+        numbers = {raw: number for number, (raw, _) in enumerate(self.point.spec.states, start=1)}
+        return standing.values.value if standing.raw_state is None else numbers.get(standing.raw_state)
 
     def _keep(self, record: Record | None) -> None:
         self._record = record

@@ -44,6 +44,18 @@ async def test_a_fan_that_does_not_start_and_one_that_trips(plant):
     assert await plant.after(7) == ["offnormal"]
 
 
+@on_fake_clock
+async def test_a_feedback_that_hunts_among_wrong_states_does_not_start_the_delay_again(plant):
+    plant.plc.words.update({D0: 0, D0 + 1: 0})
+    states = {0: "Off", 1: "Slow", 2: "Fast"}
+    await plant.start(point_table("MSO1", "D0", states=states, feedback_address="D1", time_delay=10))
+    await plant.command("MSO1", 3)
+    for word in (0, 1, 0, 1):
+        plant.plc.words[D0 + 1] = word
+        await asyncio.sleep(3)
+    assert plant.heard() == ["offnormal"]
+
+
 @pytest.mark.parametrize("keys", [{}, {"invert": True}, {"write_address": "M9"}, {"access": "write-only"}])
 @on_fake_clock
 async def test_a_command_that_is_followed_raises_nothing_whenever_it_comes(plant, keys):

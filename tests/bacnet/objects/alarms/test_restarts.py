@@ -61,6 +61,19 @@ async def test_a_restart_repeats_no_fault_and_no_alarm_value(plant):
     assert (plant.heard(), plant.reporter("MSI1").state) == ([], 1)
 
 
+@BOTH_WAYS
+@on_fake_clock
+async def test_an_edit_of_the_states_repeats_no_alarm_and_hides_none(plant, how):
+    alarms = {"alarm_value": ["Hot", "Tripped"]}
+    await plant.start(point_table("MSI1", "D0", states={50: "Hot", 9: "Tripped", 0: "Off"}, **alarms))
+    await getattr(plant, how)(point_table("MSI1", "D0", states={0: "Off", 50: "Hot", 9: "Tripped"}, **alarms))
+    assert plant.heard() == ["offnormal"]
+    await plant.crash()
+    plant.plc.words[D0] = 9
+    await plant.start(point_table("MSI1", "D0", states={9: "Tripped", 0: "Off", 50: "Hot"}, **alarms))
+    assert plant.heard() == ["offnormal"]
+
+
 @on_fake_clock
 async def test_a_stamp_is_good_after_any_change_to_the_clock(plant):
     alarm = await in_alarm(plant, device='timezone = "Europe/Berlin"')
