@@ -33,8 +33,8 @@ from bacbridge.events.settings import is_allowed, settings_for
 from bacbridge.points.kinds.feedback import Feedback
 from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
+from bacbridge.store.saver import SAVE_TIME
 
-ACK_SAVE_TIME = 0.15  # the longest that an acknowledgement waits for the disk; a slave on a trunk has 245 ms to answer
 LONGEST_OPERATOR = 64  # characters of an acknowledgement's source that are repeated
 
 _GOOD = Quality.GOOD
@@ -271,8 +271,13 @@ class Reporter:
 
     # What clients ask
 
-    async def acknowledge(self, state: int, stamp: datetime | None, operator: str, source: str) -> None:
-        """Acknowledge the latest transition to a state, or raise Error. `operator` is the client's own text."""
+    async def acknowledge(
+        self, state: int, stamp: datetime | None, operator: str, source: str, wait: float = SAVE_TIME
+    ) -> None:
+        """Acknowledge the latest transition to a state, or raise Error. `operator` is the client's own text.
+
+        It returns once that is on the disk, or after `wait` seconds.
+        """
         shared = self._device.shared
         latest = self._transition_named(state, stamp)
         operator = operator[:LONGEST_OPERATOR]
@@ -292,7 +297,7 @@ class Reporter:
         what = f"({self.point.spec.name}): {latest.to_state.text} is acknowledged by {operator!r} at {source}"
         shared.acknowledgements.note(logging.INFO, self.point.name, what)
         with contextlib.suppress(NotStored):  # the store has warned, and tries again
-            await shared.store.save(ACK_SAVE_TIME)
+            await shared.store.save(wait)
 
     def _transition_named(self, number: int, stamp: datetime | None) -> Latest:
         try:

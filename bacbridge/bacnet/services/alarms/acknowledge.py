@@ -12,6 +12,10 @@ from bacbridge.bacnet.transport.request import ConfirmedRequest
 
 log = logging.getLogger(__name__)
 
+# The longest that the answer waits for the disk.
+SAVE_TIME = 2.0  # a client tries again after 3 s
+SLAVE_SAVE_TIME = 0.15  # a slave cannot postpone its answer, and has 245 ms for it
+
 
 def acknowledge_alarm(context: ServiceContext, request: ConfirmedRequest) -> None:
     """The answer is deferred, since it waits for the state file. It waits for no PLC."""
@@ -24,7 +28,7 @@ async def _answer(
     database: Database, request: ConfirmedRequest, acknowledgement: Acknowledgement, answer: DeferredAnswer
 ) -> None:
     try:
-        await _acknowledge(database, acknowledgement, source=str(request.peer))
+        await _acknowledge(database, request, acknowledgement)
     except Error as error:
         answer.send(request.refusal(error))
     except Exception:
@@ -34,10 +38,12 @@ async def _answer(
         answer.send(request.simple_ack())
 
 
-async def _acknowledge(database: Database, acknowledgement: Acknowledgement, source: str) -> None:
+async def _acknowledge(database: Database, request: ConfirmedRequest, acknowledgement: Acknowledgement) -> None:
     subject = database.find(acknowledgement.object)
     if subject is None:
         raise Error("object", "unknown-object")
     if not isinstance(subject, PointObject) or subject.reporter is None:
         raise Error("object", "no-alarm-configured")
-    await subject.reporter.acknowledge(acknowledgement.state, acknowledgement.stamp, acknowledgement.operator, source)
+    _, state, stamp, operator = acknowledgement
+    wait = SAVE_TIME if request.port.initiates else SLAVE_SAVE_TIME
+    await subject.reporter.acknowledge(state, stamp, operator, str(request.peer), wait)

@@ -6,6 +6,7 @@ import pytest
 
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.services.alarms.parameters import decode_acknowledgement, decode_last_received
+from bacbridge.store import saver
 from tests.support.bacnet.device import AV1, AV2, AV999, US, Client, Device, oid, site_with
 from tests.support.bacnet.front_end import (
     FAULT,
@@ -19,7 +20,7 @@ from tests.support.bacnet.front_end import (
     read,
     stamp,
 )
-from tests.support.clock import on_fake_clock
+from tests.support.clock import now, on_fake_clock
 from tests.support.sites import plc_table, point_table
 
 POINTS = point_table("AV1", "D0", high_limit=80, low_limit=0), point_table("AV2", "D2")
@@ -48,6 +49,20 @@ async def test_an_alarm_is_acknowledged_by_its_stamp_however_often(tmp_path, mac
     for _ in range(2):
         assert await device.ask_and_wait(acknowledgement(AV1, state, when)) == DONE
         assert read(device, "AV1", "acked-transitions") == ACKED
+
+
+@pytest.mark.parametrize(("mac", "disk", "waited"), [(3, 0.4, 0.8), (3, 5, 2), (247, 0.4, 0.15)])
+@on_fake_clock
+async def test_the_answer_waits_for_a_slow_disk_as_long_as_its_client_can(tmp_path, monkeypatch, mac, disk, waited):
+    async def slowly(function, *arguments):
+        await asyncio.sleep(disk)
+        return function(*arguments)
+
+    device, when = await hot(tmp_path, mac=mac)
+    monkeypatch.setattr(saver, "on_thread", slowly)  # a save is a write and a rename
+    began = now()
+    assert await device.ask_and_wait(acknowledgement(AV1, HIGH_LIMIT, when)) == DONE
+    assert now() - began == pytest.approx(waited)
 
 
 @on_fake_clock
