@@ -37,6 +37,7 @@ class Standing:
     notifies_normal: bool  # the to-normal bit of Event_Enable
     values: EventValues
     raw_state: int | None = None  # the PLC's number for a multi-state value, which outlasts an edit of `states`
+    is_restored: bool = False  # it comes from a backup, and its recipients have not been told of it since
 
 
 @pydantic.dataclasses.dataclass(frozen=True, slots=True, kw_only=True)  # which is saved several times as fast
@@ -119,6 +120,11 @@ class Record:
         latest = self.latest[transition]
         assert latest
         return self._with(transition, replace(latest, acked=True), self.standing)
+
+    def repeated(self) -> "Record":
+        """The record once a restored state has been notified again."""
+        assert self.standing
+        return replace(self, standing=replace(self.standing, is_restored=False))
 
     def _with(self, transition: Transition, latest: Latest, standing: Standing | None) -> "Record":
         three = list(self.latest)

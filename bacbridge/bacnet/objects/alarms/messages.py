@@ -86,6 +86,26 @@ def summary(spec: PointSpec, to_state: EventState, values: EventValues) -> str:
     return text
 
 
+def repetition(record: Record, settings: Settings) -> Event:
+    """The event that led to a record's state, with its own stamp, as if that state had only now been entered."""
+    standing = record.standing
+    latest = record.latest[record.state.transition]
+    assert standing and latest
+    return Event(
+        device=record.device,
+        object=record.object,
+        stamp=latest.stamp,
+        notification_class=settings.notification_class,
+        event_type=latest.event_type,
+        notify_type=settings.notify_type,
+        text=latest.text,
+        from_state=EventState.NORMAL,
+        to_state=latest.to_state,
+        ack_required=not latest.acked,
+        values=standing.values,
+    )
+
+
 def ending(key: str, record: Record, now: datetime) -> Event:
     """The last to-normal of a stray record that is not normal. It repeats the values that were last reported."""
     standing = record.standing

@@ -6,6 +6,7 @@ edit, such as to a name or a limit, leaves it alone. A record that belongs to no
 
 import asyncio
 from collections.abc import Iterator
+from dataclasses import replace
 
 from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.events.algorithms import event_type_for
@@ -36,7 +37,7 @@ class Records:
         """A point's record. `device` is the instance of the device that holds it."""
         record = self._section.get(point_key(spec))
         if record and belongs_to(record, spec, device):
-            return record
+            return _at_present_place(record, spec)
         return None
 
     def keep(self, spec: PointSpec, record: Record | None) -> None:
@@ -53,6 +54,8 @@ class Records:
             if spec is None or not belongs_to(record, spec, _device_of(spec, site)):
                 self._put(key, None)
                 yield key, record
+            elif record.place != _place_of(spec):
+                self._put(key, _at_present_place(record, spec))
 
     def _put(self, key: str, record: Record | None) -> None:
         self._section.put(key, record)
@@ -84,6 +87,12 @@ def belongs_to(record: Record, spec: PointSpec, device: int) -> bool:
     if record.algorithm is not event_type_for(spec):
         return False
     return with_present_port_name(record.place, spec) == _place_of(spec)
+
+
+def _at_present_place(record: Record, spec: PointSpec) -> Record:
+    """The port's old name, such as /dev/ttyUSB0, may lead to another port some day."""
+    place = _place_of(spec)
+    return record if record.place == place else replace(record, place=place)
 
 
 def _identifier_of(spec: PointSpec) -> int:

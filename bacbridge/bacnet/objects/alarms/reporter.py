@@ -176,6 +176,16 @@ class Reporter:
         while self._detector.step(self.settings, snapshot.sample, now):
             self._report(from_state, snapshot)
             from_state = self.state
+        is_judged = snapshot.sample.value is not None or self.state is EventState.FAULT
+        if is_judged and self._detector.due is None:  # or the state may be about to end
+            self._repeat_if_restored()
+
+    def _repeat_if_restored(self) -> None:
+        """Since a backup was made, the front end may have seen its alarm end, or may never have been told of it."""
+        record = self._record
+        if record and record.standing and record.standing.is_restored:
+            self._keep(record.repeated())
+            self._notify(messages.repetition(record, self.settings))
 
     def _snapshot(self) -> Snapshot | None:
         point = self.point

@@ -116,6 +116,34 @@ async def test_an_alarm_ends_when_its_point_has_gone_or_moved(plant, how, tables
     assert len(plant.listed()) == len(plant.stored()["alarms"]) == len(heard) - 1
 
 
+@BOTH_WAYS
+@on_fake_clock
+async def test_an_alarm_takes_on_another_name_of_its_port(plant, tmp_path, how):
+    by_id = tmp_path / "by-id"
+    by_id.symlink_to(tmp_path / "ttyUSB0")
+    alarm = await in_alarm(plant, port=str(tmp_path / "ttyUSB0"))
+    await getattr(plant, how)(hot(), port=str(by_id))
+    by_id.unlink()
+    by_id.symlink_to(tmp_path / "ttyUSB1")
+    await plant.restart(port=str(by_id))
+    assert (plant.heard(), plant.reporter().stamps[0]) == ([], alarm.stamp)
+
+
+@pytest.mark.parametrize(("word", "heard"), [(90, ["high-limit"]), (50, ["normal"])])
+@on_fake_clock
+async def test_a_restored_alarm_that_still_stands_is_sent_once_more(plant, word, heard):
+    alarm = await in_alarm(plant, hot(time_delay=1))
+    await plant.after(1)
+    await plant.crash()
+    document = plant.stored()
+    document["alarms"]["AI1"]["standing"]["is_restored"] = True
+    plant.put_stored(document)
+    plant.plc.words[D0] = word
+    await plant.start(hot(time_delay=1))
+    await plant.restart()
+    assert (plant.heard(), plant.reporter().stamps[0]) == (heard, alarm.stamp)
+
+
 @on_fake_clock
 async def test_the_last_alarm_of_a_site_ends_too(plant):
     await in_alarm(plant, device_instance=2001)
