@@ -52,6 +52,11 @@ class Store:
         return self._saver.file.disk.path if self._saver else None
 
     @property
+    def disk(self) -> Disk | None:
+        """For an owner that keeps files of its own beside the state file."""
+        return self._saver.file.disk if self._saver else None
+
+    @property
     def size(self) -> int:
         """Of the file, in octets."""
         return self._saver.file.size if self._saver else 0
