@@ -48,16 +48,30 @@ def chosen_points(site: Site, names: Sequence[str]) -> list[PointSpec]:
         if not found:
             known = [point.name for point in site.points if point.alarm]
             raise BadInput(f'--alarm: the site has no point "{name}".{likely(name, known)}')
-        able = [point for point in found if point.alarm and _has_condition(point.alarm)]
+        able = [point for point in found if point.alarm and _can_be_raised(point, point.alarm)]
         if not able:
-            cure = "Give it high_limit, low_limit, alarm_value or feedback_address."
-            raise BadInput(f"--alarm: the site does not say what is an alarm of {found[0].object}. {cure}")
+            cure = "Give it high_limit or low_limit within its range, alarm_value or feedback_address."
+            raise BadInput(f"--alarm: no value of {found[0].object} is an alarm. {cure}")
         chosen += able
     return list(dict.fromkeys(chosen))
 
 
-def _has_condition(alarm: AlarmSpec) -> bool:
-    return bool(alarm.feedback or alarm.alarm_values) or (alarm.low_limit, alarm.high_limit) != (None, None)
+def _can_be_raised(point: PointSpec, alarm: AlarmSpec) -> bool:
+    return bool(alarm.feedback or alarm.alarm_values or list(_past_limits(point, alarm)))
+
+
+def _past_limits(point: PointSpec, alarm: AlarmSpec) -> Iterator[float]:
+    """Well past each limit that can be passed, and then just past it, in case the first is an `invalid` value."""
+    if alarm.high_limit is None and alarm.low_limit is None:
+        return
+    least, most = value_range(point)
+    step = 1 if point.object_type.family is Family.COUNT else abs(point.scale)
+    if (high := alarm.high_limit) is not None and high < most:
+        for margin in (max(abs(high) // 10, step), step):
+            yield min(high + margin, most)
+    if (low := alarm.low_limit) is not None and low > least:
+        for margin in (max(abs(low) // 10, step), step):
+            yield max(low - margin, least)
 
 
 class _Feedback:
@@ -117,12 +131,7 @@ class _Trouble:
             values = range(1, len(point.states) + 1) if point.states else range(2)
             yield from (value for value in values if value != self._command())
         yield from self._alarm.alarm_values
-        least, most = value_range(point)
-        step = 1 if point.object_type.family is Family.COUNT else abs(point.scale)
-        if (high := self._alarm.high_limit) is not None and high < most:
-            yield min(high + max(abs(high) // 10, step), most)
-        if (low := self._alarm.low_limit) is not None and low > least:
-            yield max(low - max(abs(low) // 10, step), least)
+        yield from _past_limits(point, self._alarm)
 
     def _command(self) -> object:
         """A drive's command register does not keep its command, but the drive's own feedback shows it."""

@@ -36,12 +36,12 @@ def is_alarm(point: PointSpec, value: Value) -> bool:
 
 
 def _normal_range(alarm: AlarmSpec) -> tuple[float, float]:
-    """Where both limits' alarms clear, if their deadbands leave any such place, and otherwise between the limits."""
+    """Where the alarms of both limits clear, or the high one if the deadband leaves no such place."""
     low = -math.inf if alarm.low_limit is None else alarm.low_limit
     high = math.inf if alarm.high_limit is None else alarm.high_limit
     if low + alarm.deadband < high - alarm.deadband:
         return low + alarm.deadband, high - alarm.deadband
-    return low, high
+    return low, high - alarm.deadband
 
 
 def _within_limits(point: PointSpec, alarm: AlarmSpec, wave: float) -> Iterator[float]:

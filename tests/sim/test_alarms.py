@@ -44,6 +44,7 @@ class Plant:
         ("AI1", "hr:0", {"high_limit": 5}),
         ("AI1", "hr:0", {"type": "int16", "scale": 0.1, "low_limit": 400, "deadband": 10}),
         ("AI1", "hr:0", {"type": "int16", "low_limit": -3, "high_limit": -1}),
+        ("AI1", "hr:0", {"type": "int16", "high_limit": 32000, "invalid": 0x7FFF}),
         ("AI1", "hr:0.4-6", {"high_limit": 6}),
         ("AV1", "hr:0", {"type": "uint16", "low_limit": 16, "high_limit": 26, "max": 26}),
         ("ACC1", "hr:0", {"high_limit": 100}),
@@ -66,6 +67,13 @@ async def test_a_point_is_in_alarm_only_while_that_is_asked_for(subject, address
 
 
 @on_fake_clock
+async def test_a_point_recovers_past_a_deadband_of_most_of_its_range():
+    plant = Plant(point_table("AI1", "hr:0", type="int16", low_limit=10, high_limit=20, deadband=8), alarms=["AI1"])
+    await asyncio.sleep(FIRST_ALARM + PHASE + 2)
+    assert plant.value(plant.site.points[0]) == 11
+
+
+@on_fake_clock
 async def test_a_meter_can_be_put_in_alarm():
     plant = Plant(point_table("AI1", "ir:0", high_limit=253), profile="eastron-sdm630", alarms=["AI1"])
     assert not plant.in_alarm()
@@ -84,12 +92,13 @@ async def test_feedback_follows_its_command_and_does_not_drift():
 
 
 @pytest.mark.parametrize(
-    ("name", "said"), [("AI7", "no point"), ("AI2", "Give it high_limit"), ("BI1", "shows no register")]
+    ("name", "said"),
+    [("AI7", "no point"), ("AI2", "Give it high_limit"), ("AI3", "no value of AI3"), ("BI1", "shows no register")],
 )
 def test_a_point_that_cannot_be_put_in_alarm_is_refused(name, said):
     maps = point_table("AI2", "hr:0", notification_class=1), point_table("BI1", "@online", alarm_value="inactive")
     with pytest.raises(BadInput, match=said):
-        Plant(*maps, alarms=[name])
+        Plant(*maps, point_table("AI3", "hr:2", type="uint16", low_limit=0), alarms=[name])
 
 
 def test_no_real_computer_is_told():
