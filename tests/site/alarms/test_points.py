@@ -64,6 +64,8 @@ def test_like_points_share_their_alarm(load):
         ("AI1", {"notification_class": 2}, "there is no notification class 2"),
         ("AO1", {"feedback_address": "D9"}, "Only a BO or an MSO"),
         ("ACC1", {"high_limit": 10.5}, "whole number"),
+        ("ACC1", {"deadband": 1e30}, "could never clear"),
+        ("AI1", {"low_limit": 0.1, "high_limit": 0.4, "deadband": 0.3}, "spans the 0.3 between the limits"),
         ("CSV1", {"length": 2, "high_limit": 1}, "which is text"),
         ("BI1", {"on_value": 1, "high_limit": 1}, "Use alarm_value"),
         ("BI1", {"on_value": 1, "alarm_value": 2}, 'must be "active" or "inactive"'),
@@ -87,6 +89,8 @@ def test_a_mistake_is_refused_at_its_key(refusal, subject, keys, said):
     ("subject", "keys", "said"),
     [
         ("AI1", {"deadband": 1}, "use cov_increment"),
+        ("AI1", {"deadband": 1, "time_delay": 5}, "no high_limit or low_limit, so it reports only its faults"),
+        ("BI1", {"on_value": 1, "alarm_text": "Tripped"}, "BI1 has alarm_text but no alarm_value"),
         ("MSI1", {"states": STATES, "alarm_value": 1}, 'state 1 of MSI1 is "Off"'),
         ("MSO1", {"states": STATES, "relinquish_default": 1, "feedback_address": "D1"}, "Set time_delay"),
     ],
@@ -94,6 +98,10 @@ def test_a_mistake_is_refused_at_its_key(refusal, subject, keys, said):
 def test_a_likely_slip_draws_a_warning(load, subject, keys, said):
     (warning,) = load(point_table(subject, "D0", **keys), TOLD).warnings
     assert said in warning.message
+
+
+def test_a_point_that_names_its_class_may_leave_its_limits_to_the_front_end(load):
+    assert load(point_table("AI1", "D0", deadband=1, time_delay=5, notification_class=1), TOLD).warnings == ()
 
 
 def test_feedback_steps_with_count_and_is_read_as_its_output_is(load):
@@ -150,6 +158,7 @@ def test_lists_know_every_alarm_key():
         ({"type": "int16", "scale": -0.1, "low_limit": -3276.7}, "low_limit (-3276.7) can never be passed"),
         ({"type": "uint16", "high_limit": 0}, "could never clear"),
         ({"type": "uint16", "high_limit": 2, "deadband": 2}, "would clear only below 0"),
+        ({"type": "uint16", "offset": 0.1, "high_limit": 0.3, "deadband": 0.2}, "would clear only below 0.1"),
     ],
 )
 def test_a_limit_at_the_end_of_the_range_gets_a_warning(load, keys, said):

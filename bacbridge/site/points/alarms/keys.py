@@ -1,11 +1,17 @@
 """The checks on an entry's alarm keys that need no PLC."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from bacbridge.site.points.table import MapTable
 from bacbridge.values.objects import ALARM_KEYS, Family
 
 LIMIT_KEYS = ("high_limit", "low_limit", "deadband")
+
+
+def as_written(number: float) -> Decimal:
+    """For sums that come out as they do on paper. As floats, 0.4 less 0.1 is more than 0.3."""
+    return Decimal(repr(number))
 
 
 def alarm_mistakes(table: MapTable) -> Iterator[tuple[str, str]]:
@@ -31,7 +37,7 @@ def _limit_mistakes(table: MapTable) -> Iterator[tuple[str, str]]:
         return
     if low >= high:
         yield "low_limit", f"low_limit ({low:.15g}) must be below high_limit ({high:.15g})."
-    elif table.deadband and table.deadband >= high - low:
+    elif table.deadband and as_written(table.deadband) >= as_written(high) - as_written(low):
         cause = f"deadband ({table.deadband:.15g}) spans the {high - low:.10g} between the limits"
         yield "deadband", f"{cause}, so an alarm could never clear. Lower it."
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
+from bacbridge.site.points.alarms.keys import as_written
 from bacbridge.site.points.entry import Entry, Mistake
 from bacbridge.site.points.spec import PointSpec
 from bacbridge.site.points.table import MapTable
@@ -13,7 +15,7 @@ from bacbridge.values.objects import Family
 class _Threshold(NamedTuple):
     """A value that must be passed for an alarm to begin or end, and what to say if the point cannot pass it."""
 
-    room: float  # how far beyond it the point's values go
+    room: Decimal  # how far beyond it the point's values go
     key: str
     cause: str
     cure: str
@@ -35,31 +37,36 @@ def value_range(point: PointSpec) -> tuple[float, float]:
 def check_limits(entry: Entry, point: PointSpec) -> None:
     """Raises Mistake for a limit beyond the point's values. One at their very end gets a warning."""
     least, most = value_range(point)
-    holder = f"{point.bits} bits" if point.bits else f"a {point.type}"
-    shows = f"as {holder} at this scale, {point.object} runs from {least:.15g} to {most:.15g}"
-    for room, key, cause, cure in _thresholds(entry.table, least, most):
+    holder = f"{point.bits} bits" if point.bits else point.type
+    scaled = "before any scale" if point.object_type.family is Family.COUNT else "at this scale"
+    shows = f"as {holder} {scaled}, {point.object} runs from {least:.15g} to {most:.15g}"
+    for room, key, cause, cure in _thresholds(entry.table, as_written(least), as_written(most)):
         if room < 0:
             raise Mistake(key, f"{cause}: {shows}. {cure}")
         if room == 0:
             entry.warn(key, f"{cause}: {shows}. {cure}")
 
 
-def _thresholds(table: MapTable, least: float, most: float) -> Iterator[_Threshold]:
-    deadband = table.deadband or 0
-    if (high := table.high_limit) is not None:
-        cause = f"high_limit ({high:.15g}) can never be passed"
+def _thresholds(table: MapTable, least: Decimal, most: Decimal) -> Iterator[_Threshold]:
+    deadband = as_written(table.deadband or 0)
+    if table.high_limit is None and table.low_limit is None and deadband:  # a front end will set them
+        yield _Threshold(most - least - deadband, "deadband", "an alarm could never clear", "Lower deadband.")
+    if table.high_limit is not None:
+        high = as_written(table.high_limit)
+        cause = f"high_limit ({float(high):.15g}) can never be passed"
         yield _Threshold(most - high, "high_limit", cause, "Lower it.")
-        cause = f"an alarm above {high:.15g} could never clear"
+        cause = f"an alarm above {float(high):.15g} could never clear"
         yield _Threshold(high - least, "high_limit", cause, "Raise high_limit.")
         if deadband:
-            cause = f"an alarm would clear only below {high - deadband:.15g}"
+            cause = f"an alarm would clear only below {float(high - deadband):.15g}"
             yield _Threshold(high - deadband - least, "deadband", cause, "Lower deadband.")
-    if (low := table.low_limit) is not None:
-        cause = f"low_limit ({low:.15g}) can never be passed"
+    if table.low_limit is not None:
+        low = as_written(table.low_limit)
+        cause = f"low_limit ({float(low):.15g}) can never be passed"
         cure = "Raise it, or give a signed type." if least == 0 else "Raise it."
         yield _Threshold(low - least, "low_limit", cause, cure)
-        cause = f"an alarm below {low:.15g} could never clear"
+        cause = f"an alarm below {float(low):.15g} could never clear"
         yield _Threshold(most - low, "low_limit", cause, "Lower low_limit.")
         if deadband:
-            cause = f"an alarm would clear only above {low + deadband:.15g}"
+            cause = f"an alarm would clear only above {float(low + deadband):.15g}"
             yield _Threshold(most - low - deadband, "deadband", cause, "Lower deadband.")

@@ -9,12 +9,16 @@ from bacbridge.site.alarms.keys import transition_bits
 from bacbridge.site.alarms.spec import ALL_TRANSITIONS, DEFAULT_CLASS
 from bacbridge.site.plcs.spec import PlcSpec
 from bacbridge.site.points.alarms.feedback import PointMaker, feedbacks_of
-from bacbridge.site.points.alarms.keys import LIMIT_KEYS, alarm_mistakes
+from bacbridge.site.points.alarms.keys import alarm_mistakes
 from bacbridge.site.points.alarms.limits import check_limits
 from bacbridge.site.points.alarms.states import alarm_values
 from bacbridge.site.points.entry import Entry
 from bacbridge.site.points.spec import AlarmSpec, PointSpec
-from bacbridge.values.objects import ALARM_KEYS, Family
+from bacbridge.site.points.table import either
+from bacbridge.values.objects import Family
+
+_DECIDING_KEYS = ("high_limit", "low_limit", "alarm_value", "feedback_address")
+_ADJUSTING_KEYS = ("deadband", "time_delay", "alarm_text")
 
 
 def points_with_alarms(entry: Entry, plc: PlcSpec, make_points: PointMaker) -> Iterator[PointSpec]:
@@ -58,9 +62,19 @@ def _alarm_of(entry: Entry, point: PointSpec) -> AlarmSpec:
 
 def _warn(entry: Entry, point: PointSpec) -> None:
     table = entry.table
-    if table.model_fields_set & ALARM_KEYS == {"deadband"} and entry.refused.isdisjoint(LIMIT_KEYS):
-        cause = f"deadband gives {point.object} an alarm, but it has no high_limit or low_limit."
-        entry.warn("deadband", f"{cause} Add one. For the least change that is notified, use cov_increment.")
+    adjusting = [key for key in _ADJUSTING_KEYS if key in table.model_fields_set]
+    deciding = [key for key in _DECIDING_KEYS if key in point.object_type.keys]
+    if adjusting and deciding and not _says_what_is_an_alarm(entry):
+        cause = f"{point.object} has {adjusting[0]} but no {either(deciding)}, so it reports only its faults."
+        cure = "Add one, or add notification_class if the front end sets the alarm."
+        if "deadband" in adjusting:
+            cure += " For the least change that is notified, use cov_increment."
+        entry.warn(adjusting[0], f"{cause} {cure}")
     if table.feedback_address and table.time_delay is None:
         cause = f"{point.object} has no time_delay, so plant that does not follow a command at once may raise an alarm."
         entry.warn("feedback_address", f"{cause} Set time_delay to more than the time that it takes.")
+
+
+def _says_what_is_an_alarm(entry: Entry) -> bool:
+    """Or leaves that to the front end, by naming a class. A key that has been refused counts too."""
+    return not (entry.table.model_fields_set | entry.refused).isdisjoint((*_DECIDING_KEYS, "notification_class"))
