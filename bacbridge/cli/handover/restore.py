@@ -70,7 +70,7 @@ def _about_commands(done: Restoration, with_commands: bool) -> Iterator[str]:
 
 def _about_alarms(site: Site) -> Iterator[str]:
     if site.notification_classes:
-        yield "Alarms carry on from the backup, without its unsent notifications. Refresh them in the front end."
+        yield "Alarms that stand are notified again. Have the front end refresh its list, to clear any that have ended."
 
 
 def _about_own_writes(site: Site) -> Iterator[str]:

@@ -8,8 +8,10 @@ from datetime import datetime
 
 import pytest
 
+from bacbridge.bacnet.objects.notification_class import NotificationClass
 from bacbridge.bacnet.objects.properties import Write
 from bacbridge.errors import BadInput
+from bacbridge.handover.backup.alarms import with_alarms_moved
 from bacbridge.handover.backup.restore import restore_backup
 from bacbridge.handover.backup.take import take_backup
 from bacbridge.points.state import StateFile
@@ -60,29 +62,43 @@ async def test_a_restored_site_writes_only_with_commands(tmp_path, with_commands
 
 @pytest.mark.parametrize("ports", [(), ("/dev/plc=/dev/spare",)])
 @on_fake_clock
-async def test_a_restored_site_has_no_old_notification_or_time_and_reports_only_what_has_changed(tmp_path, ports):
+async def test_a_restored_site_notifies_what_stands_or_has_ended_and_nothing_older(tmp_path, monkeypatch, ports):
     (tmp_path / "old").mkdir()
     with deaf_recipients() as recipients:
-        hot = point_table("AI0", "D0", type="int16", count=2, high_limit=80)
+        hot = point_table("AI0", "D0", type="int16", count=5, high_limit=80, time_delay=1)
         site = on_loopback(lasting_port()) + plc_table() + hot + told(recipients)
         async with rig_of(tmp_path / "old", site).running() as old:
-            old.bridge.clock.set_utc(datetime(2000, 1, 1))
-            old.put("ahu", "D", 0, 90, 90)
-            await asyncio.sleep(2)
+            old.bridge.clock.set_utc(datetime(2000, 7, 1))
+            old.put("ahu", "D", 0, 90, 90, 90, 0, 0)
+            await asyncio.sleep(4)
             await acknowledge(old.bridge, old.point(0, "AI"))
             write = Write(b"", 16, "the desk", 0)
             await old.bridge.alarms.reporter_of(old.point(0, "AI")).change("high_limit", 70.0, write)
-            assert old.bridge.alarms.outbox.owed == 3
+            assert old.bridge.alarms.outbox.owed == 4
         take_backup(old.path, tmp_path / "ahu.zip")
         restore_backup(tmp_path / "ahu.zip", tmp_path / "new", ports, with_commands=False)
-        new = rig_of(tmp_path / "new", (tmp_path / "new/site.toml").read_text())
-        new.put("ahu", "D", 0, 75, 0)
-        async with new.running():
-            assert (new.bridge.alarms.outbox.owed, new.bridge.clock.is_synchronised) == (0, False)
-            await asyncio.sleep(2)
-            alarms = [(each.state.text, all(each.acked)) for each in new.bridge.alarms.listed()]
-            assert alarms == [("high-limit", True), ("normal", False)]
-            assert new.bridge.alarms.outbox.owed == 1  # the second one's to-normal
+
+        events = []
+        monkeypatch.setattr(NotificationClass, "notify", lambda _, event: events.append(event))
+        for _ in "the first start", "the next, which repeats nothing":
+            new = rig_of(tmp_path / "new", (tmp_path / "new/site.toml").read_text())
+            new.put("ahu", "D", 0, 75, 90, 0, 90, 0)
+            async with new.running():
+                assert (new.bridge.alarms.outbox.owed, new.bridge.clock.is_synchronised) == (0, False)
+                await asyncio.sleep(4)
+                assert [all(each.acked) for each in new.bridge.alarms.listed()] == [True, False, False, False]
+            heard = [(each.object, each.to_state.text, each.stamp.year == 2000, each.ack_required) for each in events]
+            assert sorted(heard) == [
+                (0, "high-limit", True, False),
+                (1, "high-limit", True, True),
+                (2, "normal", False, False),
+                (3, "high-limit", False, True),
+            ]
+
+
+def test_an_alarm_of_a_port_that_has_left_the_site_is_kept_for_the_bridge_to_end():
+    state = {"alarms": {"AI0": {"place": "/dev/gone station 1 hr:0"}}}
+    assert with_alarms_moved(state, {"/dev/plc": "/dev/spare"}) == state
 
 
 def test_two_ports_are_swapped_with_their_stored_entries(tmp_path):
