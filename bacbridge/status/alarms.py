@@ -4,6 +4,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from operator import itemgetter
 from typing import Self
 
 from bacbridge.clock import LEAST_STEP, Clock
@@ -112,10 +113,27 @@ def detail(reporter: Reporter) -> Json:
 def _event(reporter: Reporter) -> Json:
     since = _since(reporter)
     return mark(reporter) | {
-        "since": since.isoformat(timespec="milliseconds") if since else None,
+        "since": _as_text(since) if since else None,
         "text": reporter.texts[reporter.state.transition],
         "unacknowledged": _named([not acked for acked in reporter.acked]),
+        "earlier": _earlier(reporter),
     }
+
+
+def _earlier(reporter: Reporter) -> list[Json]:
+    """The unacknowledged transitions before the present state, oldest first, such as a trip that has cleared."""
+    earlier = []
+    for transition, acked in enumerate(reporter.acked):
+        if acked or transition == reporter.state.transition:
+            continue
+        time = _as_text(reporter.stamps[transition])
+        earlier.append({"transition": TRANSITIONS[transition], "time": time, "text": reporter.texts[transition]})
+    return sorted(earlier, key=itemgetter("time"))
+
+
+def _as_text(stamp: datetime | None) -> str:
+    assert stamp
+    return stamp.isoformat(timespec="milliseconds")
 
 
 def _since(reporter: Reporter) -> datetime | None:

@@ -7,6 +7,7 @@ import pytest
 from selenium.webdriver import Keys
 
 from bacbridge.bridge import Bridge
+from bacbridge.events.event import EventState
 from bacbridge.logs import Entry
 from bacbridge.points.writes import write_value
 from bacbridge.sim.outlets import free_port
@@ -319,6 +320,19 @@ async def test_alarms_on_a_phone(browser, tmp_path):
         assert await browser.run("document.documentElement.scrollWidth") == PHONE[0]
         await browser.click("#alarm-rows a")
         await browser.shows("#alarm-facts", "High limit\n80")
+        await browser.press(Keys.ESCAPE)
+        await browser.holds("document.activeElement === $('#alarm-rows a')")
+
+        await browser.press(Keys.ENTER)
+        await browser.holds("document.activeElement.id === 'detail'")
+        await rig.bridge.reload(rig.site(hot.replace("high_limit = 80", "high_limit = 999"), plain))
+        await browser.shows("#alarm-rows .text small", MARKUP)  # the trip that has cleared
+        reporter = rig.bridge.alarms.reporter_of(rig.bridge.table.get("AI", 0))
+        await reporter.acknowledge(EventState.OFFNORMAL, reporter.stamps[0], "Ann", "the desk")
+        await browser.holds("!$('#alarm-rows a')")
+        await browser.press(Keys.ESCAPE)
+        await browser.holds("document.activeElement.id === 'alarms'")
+
         await rig.bridge.reload(rig.site(plain))
         await browser.holds("$('#alarms').hidden && $('#only-alarms').hidden")
         assert await browser.run("$('#leak')") is None

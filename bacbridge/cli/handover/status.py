@@ -59,6 +59,8 @@ def _alarms(listed: list[Json], total: int) -> Iterator[str]:
         acknowledged = "acknowledged" if alarm["acknowledged"] else "unacknowledged"
         yield _row("Alarm", f'{alarm["object"]} "{alarm["name"]}" of {device}: {alarm["state"]}{since}, {acknowledged}')
         yield _row("  Text", alarm["text"])
+        for each in alarm["earlier"]:
+            yield _row("  After", f"{each['transition']} at {_stamp(each['time'])}: {each['text']}")
     if more := total - len(listed):
         yield _row("Alarms", f"{more} more. To list them all, add --all-alarms.")
 

@@ -17,6 +17,8 @@ const refresh = feed(1000, () => (byId("alarms").hidden ? null : `api/alarms?lim
 // The bridge's own local time, which the browser's zone must not change.
 export const stamp = (text) => text?.slice(0, 19).replace("T", " ") ?? "–";
 
+export const inWords = ({ transition, time, text }) => `${transition} at ${stamp(time)}: ${text}`;
+
 export function drawAlarms({ alarms, clock }) {
   const wasHidden = byId("alarms").hidden;
   byId("alarms").hidden = !alarms;
@@ -51,7 +53,7 @@ function row(alarm) {
     element("span", "state", element("span", `pill ${isLost() ? "" : alarmTone(alarm)}`, state)),
     element("span", "since", stamp(alarm.since)),
     element("span", alarm.acknowledged ? "ack note" : "ack slow", isLost() ? "–" : acknowledged),
-    element("span", "text", alarm.text),
+    element("span", "text", alarm.text, ...alarm.earlier.map((each) => element("small", "note", `after ${inWords(each)}`))),
   ]);
   node.dataset.key = keyOf(alarm);
   return node;
@@ -66,6 +68,7 @@ whenLost(draw);
 byId("alarm-rows").addEventListener("click", (event) => {
   if (!event.target.closest("a") || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
+  event.target.closest("a").focus(); // which Safari does not do for a click, and the panel gives it back here
   const key = new URLSearchParams(event.target.closest(".alarm").dataset.key);
   choose({ object: key.get("object"), device: key.get("device") });
 });

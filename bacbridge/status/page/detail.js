@@ -1,8 +1,8 @@
 // One point, from the words on the wire to its commands. Figures come from `text`: JSON.parse rounds 64-bit numbers.
 
 import { amend, choose, chosen, whenChosen } from "./address.js";
-import { stamp } from "./alarms.js";
-import { byId, clock, duration, element, fill, list, seconds, shape, show } from "./dom.js";
+import { inWords, stamp } from "./alarms.js";
+import { byId, clock, duration, element, fill, list, reveal, seconds, shape, show } from "./dom.js";
 import { feed, isLost, whenLost } from "./feed.js";
 import { ageOf, alarmMark, isTrusted, keyOf, verdictOn } from "./verdict.js";
 
@@ -13,6 +13,7 @@ const CHANGES = 6;
 const panel = byId("detail");
 let wanted = null; // the key of the chosen point
 let latest = null; // the point on show
+let opener = null; // what had the focus when the point was chosen
 let closed = () => {};
 
 export function chosenKey() {
@@ -20,7 +21,7 @@ export function chosenKey() {
   return keyOf({ object: encodeURIComponent(chosen("object")), device: chosen("device") && encodeURIComponent(chosen("device")) });
 }
 
-// `listener` is given the key of the point whose panel has closed with the focus in it.
+// `listener` is given the key of the point whose panel has closed with the focus in it, unless an alarm's link opened it.
 export function whenClosed(listener) {
   closed = listener;
 }
@@ -112,8 +113,9 @@ function drawAlarm({ alarm }) {
   const delaysDiffer = alarm.time_delay_normal !== alarm.time_delay;
   const rows = [
     ["Event state", isLost() ? "unknown" : alarm.state.replaceAll("-", " ")],
-    ["Since", alarm.since && stamp(alarm.since)],
+    ["Since", alarm.since && `${stamp(alarm.since)}, by the bridge's clock`],
     ["Text", alarm.text],
+    ...alarm.earlier.map((each) => ["After", inWords(each)]),
     ["Unacknowledged", alarm.unacknowledged.join(", ")],
     ["Detection", !alarm.detection_enabled && "disabled"],
     ["High limit", hasLimits && (alarm.high_limit?.text ?? "disabled")],
@@ -168,6 +170,13 @@ function drawRecent({ recent, object }) {
   ]);
 }
 
+// A link's alarm may have left the list meanwhile.
+function giveFocusBack(key) {
+  if (!opener?.closest(".alarm") || byId("alarms").hidden) closed(key);
+  else if (opener.isConnected) opener.focus({ preventScroll: true });
+  else reveal(byId("alarms"));
+}
+
 whenChosen(() => {
   if (chosenKey() === wanted) return;
   const before = wanted;
@@ -175,8 +184,10 @@ whenChosen(() => {
   wanted = chosenKey();
   latest = null;
   panel.hidden = true;
-  if (wanted) refresh();
-  else if (hadFocus) closed(before);
+  if (wanted) {
+    opener = document.activeElement;
+    refresh();
+  } else if (hadFocus) giveFocusBack(before);
 });
 whenLost(() => latest && draw(latest));
 byId("close").addEventListener("click", () => choose(NO_POINT));

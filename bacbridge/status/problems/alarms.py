@@ -4,7 +4,7 @@ All are warnings. An alarm is the plant's news, and a recipient is no part of th
 """
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bacbridge.status.alarms import IN_ALARM, Census
 from bacbridge.status.problems.points import MOST_DEVICES
@@ -14,21 +14,19 @@ from bacbridge.status.view import Alarms, Outbox, Recipient, Reporter
 from bacbridge.text import counted, duration
 
 
-async def warnings(census: Census, throttle: Throttle) -> list[Problem]:
-    alarms = census.alarms
-    standing = census.find(IN_ALARM)  # a point in fault is left out, since its fault is a problem already
-    unacknowledged = census.find(acknowledged=(False,))
-    found = [*_of_queue(alarms.outbox), *_of_recipients(alarms.outbox), *_of_points(standing, unacknowledged)]
+async def of_delivery(alarms: Alarms, throttle: Throttle) -> list[Problem]:
+    recipients = alarms.outbox.report()
+    found = [*_of_queue(alarms.outbox), *_of_unreachable(recipients), *_of_losses(recipients)]
     return found + await _of_classes(alarms, throttle)
 
 
-def _of_points(standing: list[Reporter], unacknowledged: list[Reporter]) -> Iterator[Problem]:
-    if standing:
+def of_plant(census: Census) -> Iterator[Problem]:
+    if standing := census.find(IN_ALARM):  # a point in fault is left out, since its fault is a problem already
         first = standing[0]
         text = f"{_subject(standing, 'is', 'are')} in alarm: {_names(standing)}."
         cause = f'{first.point.name} says "{first.texts[first.state.transition]}".'
         yield Problem("alarms-standing", text, cause, "See to the plant. If that is well, check the alarm's settings.")
-    if unacknowledged:
+    if unacknowledged := census.find(acknowledged=(False,)):
         text = f"{_subject(unacknowledged, 'awaits', 'await')} an acknowledgement: {_names(unacknowledged)}."
         cause = "The notification class requires one, and no front end has sent it."
         step = "Acknowledge from the front end. If nobody is meant to, change the class's `ack_required`."
@@ -52,8 +50,17 @@ def _of_queue(outbox: Outbox) -> Iterator[Problem]:
         yield Problem("recipient-queue-full", text, cause, step)
 
 
-def _of_recipients(outbox: Outbox) -> Iterator[Problem]:
-    unreachable = [each for each in outbox.report() if each.why]
+def _of_losses(recipients: Sequence[Recipient]) -> Iterator[Problem]:
+    if losers := [each for each in recipients if each.dropped]:
+        lost = counted(sum(each.dropped for each in losers), "notification")
+        text = f"Since the start, the bridge has dropped {lost} for {listed([each.name for each in losers])}."
+        cause = "One is dropped if its recipient keeps refusing it, or if the queue is full. The log says which."
+        step = "Have the front end refresh its list of alarms. A restart of the bridge ends this warning."
+        yield Problem("recipient-missed-alarms", text, cause, step)
+
+
+def _of_unreachable(recipients: Sequence[Recipient]) -> Iterator[Problem]:
+    unreachable = [each for each in recipients if each.why]
     if len(unreachable) > MOST_DEVICES:
         yield _unreachable(unreachable)
     else:

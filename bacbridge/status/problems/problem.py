@@ -44,6 +44,7 @@ SEVERITIES = {
     "alarms-without-recipient": WARNING,
     "recipient-unreachable": WARNING,
     "recipient-queue-full": WARNING,
+    "recipient-missed-alarms": WARNING,
 }
 
 

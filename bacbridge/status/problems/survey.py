@@ -43,5 +43,6 @@ async def warnings(view: View, throttle: Throttle, census: "Census | None" = Non
     if census := census or await take_census(view, throttle):
         from bacbridge.status.problems import alarms  # many sites do without
 
-        return await alarms.warnings(census, throttle) + found
+        # The plant's alarms come last: they have a list of their own, and must not push the bridge's out of sight.
+        return [*await alarms.of_delivery(census.alarms, throttle), *found, *alarms.of_plant(census)]
     return found

@@ -51,7 +51,7 @@ async def test_an_alarm_is_a_warning_until_it_has_ended_and_been_acknowledged(tm
         rig.bridge.clock.set_local(datetime(2020, 7, 1, 9, 30))
         rig.put("ahu", "D", 0, 90)
         await sleep(2)
-        standing, unacknowledged, _ = await problems_of(rig.bridge)
+        _, standing, unacknowledged = await problems_of(rig.bridge)
         assert (standing.text, standing.cause) == ('1 point is in alarm: AI1 "Flow".', 'AI1 says "Too hot".')
         assert unacknowledged.text == '1 point awaits an acknowledgement: AI1 "Flow".'
         text = await printed(rig.bridge)
@@ -59,10 +59,20 @@ async def test_an_alarm_is_a_warning_until_it_has_ended_and_been_acknowledged(tm
         assert re.search(r"Time     2020-07-01 09:3.:.. CEST, set by a front end, \d+ days behind the computer", text)
         assert re.search('AI1 "Flow" of ahu: high-limit since 2020-07-01 09:3.:.., unacknowledged\n  Text   Too', text)
         await acknowledge(rig.bridge, rig.point(1, "AI"))
-        assert await kinds_of(rig.bridge) == ["alarms-standing", "alarms-without-recipient"]
+        assert await kinds_of(rig.bridge) == ["alarms-without-recipient", "alarms-standing"]
         rig.put("ahu", "D", 0, 50)
         await sleep(2)
         assert await kinds_of(rig.bridge) == ["alarms-without-recipient"]
+
+
+@on_fake_clock
+async def test_a_trip_that_has_cleared_is_shown_until_it_is_acknowledged(tmp_path, printed):
+    async with running(tmp_path, LINK, AHU, FLOW) as rig:
+        rig.bridge.clock.set_local(datetime(2020, 7, 1, 9, 30))
+        for value in 90, 50:
+            rig.put("ahu", "D", 0, value)
+            await sleep(2)
+        assert re.search("\n  After  to-offnormal at 2020-07-01 09:3.:..: Too hot\n$", await printed(rig.bridge))
 
 
 @on_fake_clock
@@ -119,6 +129,8 @@ async def test_a_full_queue_is_a_warning(tmp_path, monkeypatch):
             await sleep(3)
             problem = await problem_of(rig.bridge, "recipient-queue-full")
             assert problem.cause == "It holds 20, and 10 have been dropped since the start."
+            problem = await problem_of(rig.bridge, "recipient-missed-alarms")
+            assert problem.text == f"Since the start, the bridge has dropped 10 notifications for {recipients[0]}."
 
 
 @on_fake_clock
