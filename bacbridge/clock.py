@@ -5,9 +5,11 @@ that it was given. So a step of the computer's own clock, as when NTP arrives la
 Uptime means nothing after a reboot, so the setting is stored with the identity of the boot, and ends with that.
 """
 
+import sysconfig
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, NamedTuple
 from zoneinfo import ZoneInfo
@@ -19,7 +21,8 @@ from bacbridge.store.store import Store
 
 SECTION = "clock"  # of the state file
 LEAST_STEP = 1.0  # seconds. A smaller move is the network's delay, and is worth no save and no line in the log
-YEARS = range(1970, 2154)  # to which it may be set. A stamp must fit a BACnet date, which ends with 2154
+# To which it may be set. A stamp must fit a BACnet date, which ends with 2154, and the computer's time_t.
+YEARS = range(1970, 2038 if sysconfig.get_config_var("SIZEOF_TIME_T") == 4 else 2154)
 
 _KEY = "device"
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
@@ -61,8 +64,7 @@ class Clock:
     def __init__(self, timezone: str | None = None, store: Store | None = None, computer: Computer = _THIS_COMPUTER):
         self._computer = computer
         self._store = store or Store(None)
-        self._section: Section[Synchronisation] = self._store.section(SECTION, Synchronisation)
-        self._booted = self._stored_booted()
+        self._booted = self._stored_booted() if self._store.has_unowned(SECTION) else None
         self.set_zone(timezone)
 
     @property
@@ -125,6 +127,11 @@ class Clock:
         if is_repeated and self.timestamp() > (first + second) / 2:
             return self._set(second)
         return self._set(first)
+
+    @cached_property
+    def _section(self) -> Section[Synchronisation]:
+        """The state file has none until the clock has been set."""
+        return self._store.section(SECTION, Synchronisation)
 
     def _offset(self, moment: datetime) -> timedelta:
         return moment.astimezone(self._zone).utcoffset() or timedelta()

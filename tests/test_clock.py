@@ -137,6 +137,7 @@ async def test_a_bridge_that_starts_again_has_the_time_that_it_was_given(tmp_pat
 async def test_a_synchronisation_that_agrees_does_not_wear_the_disk(tmp_path):
     store = store_in(tmp_path)
     clock = Clock("UTC", store, FakeComputer("1970-01-01 00:00").computer)
+    assert store.snapshot() == {}  # release 0.2 takes an unknown section for damage, even an empty one
     clock.set_utc(moment("2026-07-01 12:00"))
     stored = store.snapshot()
     clock.set_utc(moment("2026-07-01 12:00:00.6"))

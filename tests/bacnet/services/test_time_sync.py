@@ -9,6 +9,7 @@ from bacbridge.bacnet.device import devices
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.services.time_sync import decode
 from bacbridge.clock import Clock
+from tests.support.bacnet import reporting
 from tests.support.bacnet.device import ANY, POINTS, US, Device
 from tests.support.bacnet.virtual_devices import Plant
 from tests.support.clock import on_fake_clock
@@ -41,6 +42,18 @@ async def test_both_services_move_the_clock_and_get_no_answer(tmp_path, role, se
     device.feed(service + JULY, broadcast=True)
     assert device.link.replies == device.link.sent == []
     assert [read(DATE), read(TIME), read(OFFSET), read(SUMMER)] == ["a47e070103", time, "32012c", "11"]
+
+
+@on_fake_clock
+async def test_new_stamps_follow_and_a_summer_time_sent_in_winter_gains_no_hour(monkeypatch):
+    plant = reporting.Plant(monkeypatch)
+    await plant.start(reporting.hot(), device=NEW_YORK)
+    plant.client.feed(LOCAL + JULY)
+    await asyncio.sleep(120)
+    assert await plant.holds(90) == ["high-limit"]
+    assert plant.events[0].stamp.isoformat(" ", "minutes") == "2026-07-01 09:32"
+    assert plant.client.read(US, TIME).startswith("b40920")
+    await plant.crash()
 
 
 @on_fake_clock
