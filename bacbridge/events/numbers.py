@@ -25,7 +25,7 @@ def fits(datatype: Datatype, value: object) -> bool:
 def extremes(datatype: Datatype) -> tuple[float, float]:
     """The least and the most of a numeric datatype that every client can take."""
     if datatype in _LARGEST:
-        return -_LARGEST[datatype], _LARGEST[datatype]
+        return -LARGEST_REAL, LARGEST_REAL  # some clients keep a Double as a REAL
     return 0, LARGEST_UNSIGNED_32
 
 
