@@ -166,6 +166,14 @@ async def test_one_request_sets_up_an_alarm_in_either_order(tmp_path, order):
 
 
 @on_fake_clock
+async def test_one_request_that_enables_the_limits_first_raises_no_passing_alarm(tmp_path):
+    device = await Device.polled(tmp_path, [point_table("AV1", "D0", notification_class=1)])
+    changes = f"0934 2e8206c02f 093b 2e{real(10)}2f 092d 2e{real(80)}2f"
+    assert await device.ask_and_wait(f"10 0c{oid('AV1')} 1e {changes} 1f") == "2010"
+    assert read(device, "AV1", "event-message-texts") == "710071007100"
+
+
+@on_fake_clock
 async def test_the_list_services_change_alarm_values(tmp_path):
     device = await every_type(tmp_path)
 

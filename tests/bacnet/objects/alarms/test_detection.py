@@ -2,17 +2,19 @@
 
 import asyncio
 import logging
+import random
 from collections import Counter
 
 import pytest
 
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.alarms import alarms, event_log
+from bacbridge.bacnet.services.notifications.content import Content
 from bacbridge.errors import Offline
 from bacbridge.events.event import EventState, EventType, NotifyType
 from bacbridge.memory.location import Reading
 from bacbridge.values.codec import as_real
-from bacbridge.values.types import LARGEST_REAL
+from bacbridge.values.types import DATA_TYPES, LARGEST_REAL
 from tests.support.bacnet.device import D0, M0, oid, real
 from tests.support.bacnet.front_end import read, write
 from tests.support.bacnet.reporting import hot
@@ -48,6 +50,42 @@ async def test_values_and_limits_compare_as_a_client_sees_them(plant, name, keys
     edge = 212 if "deadband" in keys else 213
     assert [await plant.holds(each) for each in (213, 214, edge, edge - 1)] == [[], ["high-limit"], [], ["normal"]]
     assert {event.event_type for event in plant.events} == {event_type}
+
+
+@pytest.mark.parametrize("kind", ["AI", "LAV", "ACC"])
+@on_fake_clock
+async def test_any_words_of_any_type_give_events_that_can_be_sent_and_stored(plant, kind):
+    """Among them are NaNs, infinities, negative counts, and numbers that are too large for a REAL."""
+    holds = (int,) if kind == "ACC" else (int, float)
+    types = [name for name, data_type in DATA_TYPES.items() if data_type.holds in holds]
+    await plant.start(*(point_table(f"{kind}{n}", "D0", type=each, high_limit=80) for n, each in enumerate(types)))
+    chance = random.Random(1)
+    for _ in range(40):
+        plant.plc.words.update((D0 + n, chance.choice([0, 0, 50, 0x7F80, 0x7FEF, 0x7FF0, 0xFFFF])) for n in range(4))
+        await asyncio.sleep(1)
+    assert set(await plant.after(2)) == {"normal", "fault", "high-limit"}
+    assert all(Content.of(event, 1).after_text for event in plant.events)
+    await plant.restart()
+    assert plant.heard() == []
+
+
+@on_fake_clock
+async def test_damaged_settings_are_taken_or_refused(plant):
+    await plant.start(hot(), point_table("MSI1", "D2", states=STATES, notification_class=1))
+    chance = random.Random(1)
+    answers = set()
+    for name, wanted, valid in 100 * [
+        ("AI1", "deadband", real(2)),
+        ("AI1", "limit-enable", "8206c0"),
+        ("AI1", "event-enable", "8205e0"),
+        ("AI1", "time-delay", "2105"),
+        ("MSI1", "alarm-values", "21012102"),
+    ]:
+        octets = bytearray.fromhex(valid)
+        at = chance.randrange(len(octets) + 1)
+        octets[at : at + chance.randint(0, 2)] = chance.randbytes(chance.randint(0, 2))
+        answers.add((await write(plant.client, name, wanted, octets.hex()))[:2])
+    assert answers == {"20", "50", "60"}  # and never an Abort
 
 
 @on_fake_clock

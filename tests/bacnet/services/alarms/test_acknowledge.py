@@ -1,9 +1,11 @@
 import asyncio
 import logging
 import random
+from dataclasses import replace
 
 import pytest
 
+from bacbridge.bacnet.encoding import time_stamps
 from bacbridge.bacnet.encoding.failures import Reject
 from bacbridge.bacnet.services.alarms.parameters import decode_acknowledgement, decode_last_received
 from bacbridge.store import saver
@@ -20,7 +22,9 @@ from tests.support.bacnet.front_end import (
     read,
     stamp,
 )
+from tests.support.bacnet.recipients import DESK, OTHER_DESK, Desk, Plant
 from tests.support.clock import now, on_fake_clock
+from tests.support.plc.wire import Rig
 from tests.support.sites import plc_table, point_table
 
 POINTS = point_table("AV1", "D0", high_limit=80, low_limit=0), point_table("AV2", "D2")
@@ -87,6 +91,22 @@ async def test_what_is_not_the_event_is_refused_and_changes_nothing(tmp_path):
     ):
         assert await device.ask_and_wait(acknowledgement(subject, state, event_stamp)) == error, event_stamp
     assert read(device, "AV1", "acked-transitions") == UNACKED
+
+
+@on_fake_clock
+async def test_both_recipients_hear_that_a_binary_alarm_is_acknowledged():
+    plant = Plant(DESK, OTHER_DESK)
+    desks = Desk(plant.ip, DESK), Desk(plant.ip, OTHER_DESK)
+    site = replace(plant.site, points=site_with([point_table("BI1", "M0", alarm_value="inactive")]).points)
+    plant.devices._table.load(site.points, {"ahu": Rig(site.plcs[0]).station})
+    plant.reload(site)
+    await asyncio.sleep(2)
+    when = time_stamps.encode(plant.devices.own.database.listed_alarms()[0].stamps[0]).hex()
+    assert await plant.ask(acknowledgement(oid("BI1"), OFFNORMAL, when)) == DONE
+    await asyncio.sleep(1)
+    for desk in desks:
+        assert desk.texts == ["BI1: offnormal, inactive", "Acknowledged by abc"]
+        assert desk.heard[-1].npdu.payload.hex().endswith("8902b902")  # notify type 2, and the state
 
 
 @on_fake_clock
