@@ -12,7 +12,7 @@ from bacbridge.files import read_file
 
 log = logging.getLogger(__name__)
 
-MAX_BYTES = 32_000_000
+MAX_BYTES = 90_000_000  # the alarms of 20,000 points can take 30 MB, and a backup holds 100
 DRAFTS = (".new", ".new2")  # the endings of the files that are written whole and then renamed
 LOCK = ".lock"
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Self
 
 from bacbridge.errors import NotStored, PortError
-from bacbridge.store.disk import DRAFTS, Disk, Stamp
+from bacbridge.store.disk import DRAFTS, MAX_BYTES, Disk, Stamp
 from bacbridge.store.document import Damaged, Document, FromLaterRelease, decode, encode
 from bacbridge.store.problem import FileProblem
 
@@ -96,6 +96,10 @@ class GuardedFile:
         """The slow part of a save. Returns the content, for `place`."""
         self.check()
         octets = encode(document)
+        if len(octets) > MAX_BYTES:
+            cause = "The next start could not read so large a file."
+            cure = "Acknowledge alarms, or shorten the names and texts of the points that have them."
+            raise FileProblem(self.disk.path, f"would be over its limit of {MAX_BYTES // 10**6} MB", cause, cure)
         with self._drafting(ending):
             self.disk.write(ending, octets, sync=True)
         return octets

@@ -186,3 +186,19 @@ async def test_a_save_whose_rename_a_power_cut_undid_is_found(path, drafts, expe
 def test_a_long_section_is_encoded_in_parts_that_make_one_document():
     sections = {"long": {f'"{key}': [key, None] for key in range(2 * document.AT_ONCE + 1)}, "empty": {}, "odd": [1]}
     assert document.decode(document.encode(sections)) == sections
+
+
+@on_fake_clock
+async def test_a_file_that_would_be_too_large_to_read_is_not_written(path, monkeypatch):
+    monkeypatch.setattr("bacbridge.store.file.MAX_BYTES", 100)
+    owner = Owner(path)
+    owner.numbers.put("a", 1)
+    await owner.store.save()
+    owner.numbers.put("b" * 100, 2)
+    with pytest.raises(NotStored, match="over its limit"):
+        await owner.store.save()
+    assert stored(path) == {"a": 1}
+    owner.numbers.put("b" * 100, None)
+    await next_look()
+    assert owner.store.problem is None
+    await owner.store.close()
