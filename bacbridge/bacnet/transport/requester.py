@@ -5,6 +5,7 @@ machine.py has the table of its states.
 
 import asyncio
 import contextlib
+from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -22,6 +23,7 @@ from bacbridge.datalink.interface import Settled
 
 INVOKE_IDS = 256
 MAX_OUTDATED = 16  # a transaction's earlier invoke ids, to which an answer is still taken
+MAX_IN_DOUBT = 1024  # invoke ids that are remembered because an answer to them may still come
 SEGMENT_WAIT = (1 + apdu.RETRIES) * apdu.SEGMENT_TIMEOUT  # as long as a server goes on trying one segment
 
 
@@ -41,6 +43,9 @@ class OutgoingRequest:
       is for somebody else;
     - it is perishable, so the link drops it rather than deliver old values;
     - a try that never left does not count, since that says nothing about the recipient.
+
+    One that is *watched* must not be lost unnoticed. It is not perishable, its timeout begins when a try has left, and
+    an answer that names another service is not for it.
     """
 
     peer: Address
@@ -50,8 +55,7 @@ class OutgoingRequest:
     retries: int = apdu.RETRIES
     is_notification: bool = False
     priority: int = 0  # of the network layer
-    # Told of each try whether it has left. With it, a try is not perishable, and its timeout begins when it leaves.
-    on_settled: Settled | None = None
+    on_settled: Settled | None = None  # makes it watched, and is told of each try whether it has left
 
 
 class Outcome(NamedTuple):
@@ -62,12 +66,20 @@ class Outcome(NamedTuple):
     router_reason: int | None = None  # of a Reject-Message-To-Network that came meanwhile
 
 
+_Key = tuple[object, int]  # a peer's identity, and an invoke id
+
+
 class Requester:
-    """The table of the transactions that we have begun."""
+    """The table of the transactions that we have begun.
+
+    An invoke id is *in doubt* once its transaction has ended with a try unanswered. A late answer would pass for that
+    of the id's next use, so the id is used with that peer again only when no other is free.
+    """
 
     def __init__(self, first_invoke_id: int = 0) -> None:
         self._next_invoke_id = first_invoke_id
-        self._transactions: dict[tuple[object, int], ClientTransaction] = {}  # by peer's identity and invoke id
+        self._transactions: dict[_Key, ClientTransaction] = {}
+        self._in_doubt: OrderedDict[_Key, None] = OrderedDict()  # a set, oldest first
 
     def start(
         self,
@@ -115,16 +127,29 @@ class Requester:
     def allocate(self, transaction: "ClientTransaction") -> int:
         """Give a transaction the next invoke id that is free with its peer."""
         peer = transaction.request.peer.identity
+        invoke_id = self._free_id(peer)
+        self._in_doubt.pop((peer, invoke_id), None)
+        self._transactions[peer, invoke_id] = transaction
+        return invoke_id
+
+    def release(self, peer: Address, invoke_id: int, is_in_doubt: bool) -> None:
+        key = peer.identity, invoke_id
+        del self._transactions[key]
+        if is_in_doubt:
+            self._in_doubt[key] = None
+            if len(self._in_doubt) > MAX_IN_DOUBT:
+                self._in_doubt.popitem(last=False)
+
+    def _free_id(self, peer: object) -> int:
         for _ in range(INVOKE_IDS):
             invoke_id = self._next_invoke_id
             self._next_invoke_id = (invoke_id + 1) % INVOKE_IDS
-            if (peer, invoke_id) not in self._transactions:
-                self._transactions[peer, invoke_id] = transaction
+            if (peer, invoke_id) not in self._transactions and (peer, invoke_id) not in self._in_doubt:
+                return invoke_id
+        for whose, invoke_id in self._in_doubt:
+            if whose == peer:
                 return invoke_id
         raise Abort("out-of-resources")
-
-    def release(self, peer: Address, invoke_id: int) -> None:
-        del self._transactions[peer.identity, invoke_id]
 
 
 class ClientTransaction:
@@ -164,12 +189,8 @@ class ClientTransaction:
 
     def cancel(self) -> None:
         """End it without an outcome."""
-        if self.state is State.IDLE:
-            return
-        self.state = State.IDLE
-        self._stop_timer()
-        for invoke_id in self._invoke_id, *self._outdated_ids:
-            self._requester.release(self.request.peer, invoke_id)
+        if self.state is not State.IDLE:
+            self._release(is_in_doubt=True)
 
     @contextlib.contextmanager
     def timeout_suspended(self) -> Iterator[None]:
@@ -186,6 +207,8 @@ class ClientTransaction:
             self._end(Outcome(answer, is_outdated=answer.invoke_id != self._invoke_id))
 
     def _is_answered_by(self, answer: Answer) -> bool:
+        if self.request.on_settled and answer.service not in (None, self.request.service):
+            return False
         if self.request.is_notification:
             return answer.pdu_type != apdu.COMPLEX_ACK
         is_reject_or_abort = answer.reason is not None  # which name no service
@@ -240,21 +263,26 @@ class ClientTransaction:
             port.send_watched(request.peer, octets, request.priority, True, partial(self._settled, request.on_settled))
             return
         self._start_timer(request.timeout)
-        if not (
-            port and port.send(request.peer, octets, request.priority, True, self._never_left, perishable=notifies)
-        ):
+        taken = port and port.send(request.peer, octets, request.priority, True, self._never_left, perishable=notifies)
+        if not taken:
             self._never_left()
 
     def _change_invoke_id(self) -> None:
         if len(self._outdated_ids) == MAX_OUTDATED:
-            self._requester.release(self.request.peer, self._outdated_ids.pop(0))
+            self._requester.release(self.request.peer, self._outdated_ids.pop(0), is_in_doubt=True)
         new_id = self._requester.allocate(self)
         self._outdated_ids.append(self._invoke_id)
         self._invoke_id = new_id
 
     def _end(self, outcome: Outcome) -> None:
-        self.cancel()
+        self._release(is_in_doubt=outcome.answer is None or self._tries > 1)
         self._on_end(outcome)
+
+    def _release(self, is_in_doubt: bool) -> None:
+        self.state = State.IDLE
+        self._stop_timer()
+        for invoke_id in self._invoke_id, *self._outdated_ids:
+            self._requester.release(self.request.peer, invoke_id, is_in_doubt)
 
     def _start_timer(self, seconds: float) -> None:
         self._stop_timer()

@@ -68,6 +68,43 @@ async def test_any_answer_but_a_result_ends_a_notification(answer):
     assert [outcome.answer.invoke_id for outcome in asker.outcomes] == [0]
 
 
+@on_fake_clock
+async def test_a_watched_notification_is_not_ended_by_the_answer_to_another_service():
+    asker = Asker()
+    asker.link.send_watched = lambda destination, npdu, expecting_reply, on_settled, owner: on_settled(True)
+    asker.start(is_notification=True, on_settled=lambda has_left: None)
+    for answer in "20 00 01", "50 00 01", "20 00 0c":
+        asker.hear(answer)
+    assert [outcome.answer.service for outcome in asker.outcomes] == [12]
+
+
+@pytest.mark.parametrize("ending", ["cancelled", "unanswered", "answered once of twice"])
+@on_fake_clock
+async def test_a_late_answer_does_not_meet_its_invoke_id_again(ending):
+    asker = Asker()
+    first = asker.start(is_notification=True)
+    await asyncio.sleep(20 if ending == "unanswered" else 4)
+    if ending == "cancelled":
+        first.cancel()
+    elif ending == "answered once of twice":
+        asker.hear("20 00 0c")
+    for invoke_id in range(1, 256):  # a flood to somebody else brings the counter round
+        asker.start(OTHER)
+        asker.hear(f"20 {invoke_id:02x} 0c", OTHER)
+    asker.outcomes.clear()
+    asker.start(is_notification=True)
+    asker.hear("20 00 0c")
+    assert asker.outcomes == []
+
+
+@on_fake_clock
+async def test_a_peer_that_never_answers_gets_the_invoke_id_that_has_rested_longest():
+    asker = Asker()
+    for _ in range(600):
+        asker.start().cancel()
+    assert asker.invoke_ids() == [number % 256 for number in range(600)]
+
+
 @pytest.mark.parametrize(("is_notification", "tries_that_leave"), [(False, 0), (True, 4)])
 @on_fake_clock
 async def test_a_notification_outlasts_a_missing_link_and_a_request_does_not(is_notification, tries_that_leave):
