@@ -100,13 +100,6 @@ def _out_of_range(encode: Callable[[float], bytes]) -> Callable[[EventValues], b
     return parameters
 
 
-def _signed_out_of_range(values: EventValues) -> bytes:
-    """Its deadband alone is an Unsigned."""
-    value = tags.as_context(0, tags.signed(int(values.value)))
-    limit = tags.as_context(3, tags.signed(int(values.limit or 0)))
-    return value + _status_flags(values) + tags.context(2, int(values.deadband or 0)) + limit
-
-
 def _change_of_reliability(values: EventValues) -> bytes:
     encode = CODECS[values.datatype].encode
     properties = b""
@@ -131,7 +124,6 @@ _VALUES = {
     EventType.COMMAND_FAILURE: _command_failure,
     EventType.OUT_OF_RANGE: _out_of_range(tags.real),
     EventType.DOUBLE_OUT_OF_RANGE: _out_of_range(tags.double),
-    EventType.SIGNED_OUT_OF_RANGE: _signed_out_of_range,
     EventType.UNSIGNED_OUT_OF_RANGE: _out_of_range(lambda value: tags.unsigned(int(value))),
     EventType.CHANGE_OF_RELIABILITY: _change_of_reliability,
 }

@@ -25,7 +25,6 @@ def test_the_vector_of_another_stack():
         (3, "enumerated", {"value": 1, "feedback": 0}, "3e 0e9101 0f 1a0480 2e9100 2f 3f"),
         (3, "unsigned", {"value": 2, "feedback": 3}, "3e 0e2102 0f 1a0480 2e2103 2f 3f"),
         (14, "double", {}, "ee 0d084056800000000000 1a0480 2d084000000000000000 3d084054000000000000 ef"),
-        (15, "unsigned", {"value": 200, "deadband": 200}, "fe0f 0a00c8 1a0480 29c8 3950 ff0f"),
         (16, "unsigned", {"value": 300}, "fe10 0a012c 1a0480 2902 3950 ff10"),
         (19, "real", {"reliability": 12}, "fe13 090c 1a0480 2e 0955 2e4442b400002f 2f ff13"),
         (19, "enumerated", {"value": 1, "feedback": 0}, "fe13 0900 1a0480 2e 0955 2e91012f 0928 2e91002f 2f ff13"),
