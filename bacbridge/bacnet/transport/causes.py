@@ -12,10 +12,12 @@ from bacbridge.bacnet.transport.pdu import Answer
 _BUSY = {
     "busy",
     "device-busy",
+    "communication-disabled",
     "configuration-in-progress",
     "out-of-resources",
     "preempted-by-higher-priority-task",
     "application-exceeded-reply-time",
+    "unrecognized-service",
 }
 
 

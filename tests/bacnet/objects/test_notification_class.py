@@ -146,6 +146,10 @@ async def test_an_added_recipient_is_told_after_a_crash_and_a_removed_one_is_tri
     assert await edit(plant, REMOVE, AT_DESK) == "2009"
     await asyncio.sleep(60)
     assert (desk.texts, plant.outbox.report()) == (["hot"], [])
+    desk.answer = lambda frame: "20 02"
+    assert await edit(plant, ADD, AT_DESK) == "2008"
+    await asyncio.sleep(0.01)
+    assert (desk.texts, plant.outbox.owed) == (["hot", "hot"], 0)
 
 
 @on_fake_clock

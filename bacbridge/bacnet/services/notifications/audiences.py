@@ -49,17 +49,13 @@ class _Stored(NamedTuple):
 class Audience:
     """A set of addressees. Its key follows from them alone, so two state files that are merged agree on it."""
 
-    __slots__ = ("by_target", "key", "members", "stored", "users")
+    __slots__ = ("key", "members", "stored", "users")
 
     def __init__(self, members: frozenset[Addressee]) -> None:
         self.members = members
         self.users = 0
-        ordered = sorted(members, key=repr)
-        self.stored = tuple(map(_stored, ordered))
+        self.stored = tuple(map(_stored, sorted(members, key=repr)))
         self.key = hashlib.blake2b(repr(self.stored).encode(), digest_size=6).hexdigest()
-        self.by_target: dict[Target, list[Addressee]] = {}
-        for each in ordered:
-            self.by_target.setdefault(each.target, []).append(each)
 
 
 class Audiences:

@@ -6,17 +6,14 @@
                 a confirmed one has left                      AWAITING
                 the link has given it up                      PAUSED
     AWAITING    a SimpleACK                                   IDLE: it is delivered
-                an Error, a Reject or an Abort                PAUSED; or IDLE, if that was its last try
+                an Error, a Reject or an Abort                PAUSED; or IDLE, if the recipient is choosy
                 no answer within the APDU timeout             PAUSED
     PAUSED      a late answer                                 as in AWAITING
                 the pause ends, or the recipient is heard     IDLE
 
 A confirmed notification is one transaction for as long as it is unanswered, so each retry has the same invoke id, and
-an answer counts however late it comes. `pace.py` has the pauses.
-
-A refusal is an answer: the recipient is there, and will not have this notification. Old front ends refuse whole event
-types, so it must not stand in the way of the next. It is tried three times, the last without its text, and given up.
-A recipient that says it is busy gets more tries, at the pace of one that does not answer.
+an answer counts however late it comes. `pace.py` has the pauses, and says when a recipient is choosy. What such a one
+refuses is tried once more, without its text, and is then given up.
 """
 
 import asyncio
@@ -35,7 +32,7 @@ from bacbridge.bacnet.network.address import Address
 from bacbridge.bacnet.network.port import Port
 from bacbridge.bacnet.services.notifications.audiences import Addressee, Target
 from bacbridge.bacnet.services.notifications.lanes import Lane
-from bacbridge.bacnet.services.notifications.ledger import Device, Ledger, Notification
+from bacbridge.bacnet.services.notifications.ledger import Account, Device, Ledger, Notification
 from bacbridge.bacnet.services.notifications.locator import LINK_IS_DOWN, NO_DEVICE, NO_ROUTER, Locator, Place
 from bacbridge.bacnet.services.notifications.pace import HEARD_PAUSE, SHORT_PAUSE, Pace
 from bacbridge.bacnet.services.presence import Presence
@@ -46,11 +43,7 @@ from bacbridge.datalink.interface import BROADCAST, Trouble
 
 log = logging.getLogger(__name__)
 
-TRIES_IF_REFUSED = 3
-TRIES_IF_BUSY = 8
-
 NO_ANSWER = Trouble("it does not answer", "Check that it is running, and its address")
-BUSY = Trouble("it says that it is busy", "Check the front end")
 _HEADER = {True: 4, False: 2}  # the octets of an APDU before its parameters, by whether it is confirmed
 
 
@@ -62,18 +55,18 @@ class Post(NamedTuple):
     lanes: defaultdict[str, Lane]  # by the names of their links
     requester: Requester
     sender_for: Callable[[Device], Presence]
+    addressee_for: Callable[[Account], Addressee | None]  # as its class lists it now
     on_settled: Callable[[Target, bool], None]  # told whether a notification was delivered, or given up
-    on_unreachable: Callable[[Target], None]  # at each failure from then on
 
 
 @dataclass(eq=False, slots=True)
 class _Errand:
     """The notification that is being delivered."""
 
+    account: Account
     notification: Notification
     addressee: Addressee
     transaction: ClientTransaction | None = None
-    refusals: int = 0
     without_text: bool = False
 
 
@@ -89,7 +82,7 @@ class Courier:
         self._timer: asyncio.TimerHandle | None = None
         self._errand: _Errand | None = None
         self._is_in_link = False
-        self._is_refusing = False  # the last notification met refusals to its last try
+        self._is_giving_up = False  # it has given up the last notification, and the log has said so
         self._is_logged_unreachable = False
         self._is_closed = False
 
@@ -145,22 +138,30 @@ class Courier:
             self._send(errand, sender, place)
 
     def _choose_errand(self) -> _Errand | None:
-        """The one under way, for as long as it is owed and its device may speak; or else the oldest."""
+        """The one under way, for as long as it is owed and may be sent that way; or else the oldest."""
         errand = self._errand
-        is_owed = errand is not None and errand.addressee in errand.notification.addressees(self.target)
-        if errand and is_owed and not self._sender(errand).muted:
+        if errand and self._is_owed(errand) and self._addressee(errand.account) == errand.addressee:
             return errand
         self._end_errand()
-        first = self._post.ledger.first(self.target, lambda device: not self._post.sender_for(device).muted)
-        if first is None:
-            self._start_afresh()
+        for account, notification in self._post.ledger.heads(self.target):
+            if addressee := self._addressee(account):
+                self._errand = _Errand(account, notification, addressee)
+                self.pace.note_work()
+                return self._errand
+        self._start_afresh()
+        return None
+
+    def _is_owed(self, errand: _Errand) -> bool:
+        return self._post.ledger.oldest(errand.account) is errand.notification
+
+    def _addressee(self, account: Account) -> Addressee | None:
+        """None while the account's notifications are held."""
+        if self._post.sender_for(account.device).muted:
             return None
-        self._errand = _Errand(first, first.addressees(self.target)[0])
-        self.pace.note_work()
-        return self._errand
+        return self._post.addressee_for(account)
 
     def _sender(self, errand: _Errand) -> Presence:
-        return self._post.sender_for(errand.notification.entry.device)
+        return self._post.sender_for(errand.account.device)
 
     def _place(self, errand: _Errand, sender: Presence) -> Place | None:
         """Where to send it. With None, a pause has begun."""
@@ -173,6 +174,7 @@ class Courier:
             return locator.through_any_router(self.target.recipient, sender, self.pace.questions)
         if found in (NO_DEVICE, NO_ROUTER):
             self._ask(sender)
+            self.pace.note_absence()
             self._pause(found, self.pace.until_next_question, if_heard=0)
         else:
             self._pause(found, SHORT_PAUSE)
@@ -244,6 +246,7 @@ class Courier:
     def _timed_out(self, errand: _Errand) -> None:
         assert errand.transaction
         self._ask(self._sender(errand))  # it may have moved
+        self.pace.note_absence()
         has_no_router = errand.transaction.request.peer.station == BROADCAST
         self._pause(NO_ROUTER if has_no_router else NO_ANSWER, self.pace.slowed(0), if_heard=HEARD_PAUSE)
 
@@ -251,38 +254,40 @@ class Courier:
         assert outcome.answer
         errand.transaction = None
         if outcome.answer.pdu_type == apdu.SIMPLE_ACK:
-            self._is_refusing = errand.without_text
             self._finish(errand, delivered=True)
         else:
             self._refused(errand, outcome.answer)
 
     def _refused(self, errand: _Errand, answer: Answer) -> None:
-        errand.refusals += 1
         try:
             cause = cause_of(answer)
         except Reject:
             cause = Cause("with a refusal", "it is malformed")
-        if errand.refusals >= (TRIES_IF_BUSY if cause.is_busy else TRIES_IF_REFUSED):
-            self._give_up(errand, f"it answers {cause}")
-        elif cause.is_busy:
-            self._pause(BUSY, self.pace.slowed(apdu.APDU_TIMEOUT))
+        if cause.is_busy:
+            self.pace.note_absence()
         else:
-            errand.without_text = errand.refusals == TRIES_IF_REFUSED - 1
-            self.pace.pause(0 if self._is_refusing else SHORT_PAUSE)
+            self.pace.note_refusal()
+        if cause.is_busy or not self.pace.is_choosy:
+            self._pause(Trouble(f"it answers {cause}", "Check the front end"), self.pace.slowed(apdu.APDU_TIMEOUT))
+        elif errand.without_text:
+            self._give_up(errand, f"it answers {cause}")
+        else:
+            errand.without_text = True
             self.wake()
 
     def _give_up(self, errand: _Errand, why: str) -> None:
-        if not self._is_refusing:
+        if not self._is_giving_up:
             text = errand.notification.entry.text
             log.warning("a notification to %s is given up, since %s: %r", self.target, why, text)
-        self._is_refusing = True
         self._finish(errand, delivered=False)
 
     def _finish(self, errand: _Errand, delivered: bool) -> None:
-        if self._is_logged_unreachable:
+        self._is_giving_up = not delivered
+        if delivered and self._is_logged_unreachable:
             log.info("the recipient %s can be reached again", self.target)
-        self._post.ledger.settle(errand.notification, errand.addressee)
-        self._post.on_settled(self.target, delivered)
+        if self._is_owed(errand):  # a full queue may have pushed it out meanwhile
+            self._post.ledger.settle(errand.account)
+            self._post.on_settled(self.target, delivered)
         self._start_afresh()
         self.wake()
 
@@ -301,9 +306,6 @@ class Courier:
         self.why = why
         self.pace.pause(seconds, if_heard)
         self.wake()
-        if self.pace.unreachable_since is None:
-            return
-        if not self._is_logged_unreachable:
+        if self.pace.unreachable_since is not None and not self._is_logged_unreachable:
             self._is_logged_unreachable = True
             log.warning("the recipient %s cannot be reached, and its notifications wait: %s", self.target, why)
-        self._post.on_unreachable(self.target)

@@ -2,7 +2,10 @@
 
 WHAT IS OWED. An event is owed to each destination of its class that takes it when it happens. It is encoded once, and
 `ledger.py` holds it, in memory and in the state file, until the last of them has it. Past the ledger's limits the
-oldest go. Sending does not wait for the disk, so what was confirmed just before a crash may come again.
+oldest go. `shelf.py` keeps a long queue from being rewritten at each save.
+
+A CRASH. Sending does not wait for the disk, so a crash may undo an event that a recipient has had. To keep that rare,
+an event after a quiet time starts its save at once. What was confirmed just before a crash may come again.
 
 WHO SENDS IT. Each recipient has one `courier.py`, however many classes and devices owe it something. So it gets them in
 the order in which they happened, a dead one holds up no other, and it costs the trunk one try at a time. `locator.py`
@@ -12,15 +15,16 @@ A DEVICE'S STATE. DeviceCommunicationControl holds one device's notifications, a
 device that is silent with its PLC still sends, since its faults are the news. What a device owes when a reload removes
 it is sent by the bridge's own device, under the old one's identifier.
 
-A CHANGE OF THE LIST. A class owes a notification for as long as it lists that recipient with that process identifier.
-A class that has gone has no list, and nobody could take a recipient off it. So what it owes is still delivered, unless
-the recipient is unreachable and no class names it.
+A CHANGE OF THE LIST. Front ends register again by leaving the list and joining it. So what a class owes a recipient
+that it does not list, with that process identifier, is held for KEEP_UNLISTED and only then dropped. A class that has
+gone has the same time in which to deliver what it owes.
 """
 
 import asyncio
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from math import inf
 from typing import NamedTuple
 
 from bacbridge.bacnet.encoding import tags
@@ -34,7 +38,7 @@ from bacbridge.bacnet.services.notifications.audiences import Addressee, Target
 from bacbridge.bacnet.services.notifications.content import Content
 from bacbridge.bacnet.services.notifications.courier import Courier, Post
 from bacbridge.bacnet.services.notifications.lanes import Lane
-from bacbridge.bacnet.services.notifications.ledger import Device, Ledger
+from bacbridge.bacnet.services.notifications.ledger import Account, Device, Ledger
 from bacbridge.bacnet.services.notifications.locator import GLOBAL, Locator
 from bacbridge.bacnet.services.presence import Presence
 from bacbridge.bacnet.transport.address_cache import AddressCache
@@ -48,8 +52,9 @@ from bacbridge.store.store import Store
 log = logging.getLogger(__name__)
 
 SAVE_AFTER = 0.75  # seconds from a change to its save, which all the changes meanwhile share
+KEEP_UNLISTED = 600.0  # seconds
 
-_List = list[tuple[Destination, Addressee]]
+_List = dict[Addressee, list[Destination]]
 
 
 class RecipientReport(NamedTuple):
@@ -75,16 +80,17 @@ class Outbox:
         self._lanes: defaultdict[str, Lane] = defaultdict(Lane)
         self._locator = Locator(addresses, self._lanes)
         self._post = Post(
-            self._ledger, self._locator, self._lanes, requester, self._sender_for, self._settled, self._unreachable
+            self._ledger, self._locator, self._lanes, requester, self._sender_for, self._addressee_for, self._settled
         )
         self._link_names: list[str] = []  # of the links on which we may initiate
         self._senders: dict[Device, Presence] = {}
         self._lists: defaultdict[Device, dict[int, _List]] = defaultdict(dict)  # by device, and then by class
-        self._listed: set[Target] = set()
+        self._unlisted: dict[Account, asyncio.TimerHandle] = {}  # each timer drops what is owed
         self._couriers: dict[Target, Courier] = {}
         self._dropped: Counter[Target] = Counter()
         self._tidying: asyncio.Handle | None = None
         self._saving: asyncio.TimerHandle | None = None
+        self._hurried_at = -inf  # when an event last started a save at once
         for target in self._ledger.targets:
             self._courier(target)
 
@@ -94,10 +100,11 @@ class Outbox:
         return len(self._ledger)
 
     def report(self) -> list[RecipientReport]:
-        """Each recipient that is owed something, or has lost something."""
+        """Each recipient that is owed something, or has lost something. One that has left the list is owed nothing."""
         reports = []
         for target, courier in self._couriers.items():
-            owed = self._ledger.owed_to(target)
+            accounts = self._ledger.owed_to(target)
+            owed = sum(count for account, count in accounts.items() if self._addressee_for(account))
             since = courier.pace.unreachable_since if owed else None
             why = None if since is None else courier.why
             if owed or self._dropped[target]:
@@ -106,7 +113,7 @@ class Outbox:
 
     def address_bindings(self) -> bytes:
         """Device_Address_Binding: where the devices among the recipients were last heard from."""
-        instances = {target.recipient.device for target in self._listed}
+        instances = {target.recipient.device for target in self._listed_targets()}
         bindings = b""
         for instance in sorted(each for each in instances if each is not None):
             if binding := self._locator.binding_of(instance):
@@ -120,9 +127,10 @@ class Outbox:
             courier.close()
         for lane in self._lanes.values():
             lane.close()
-        for handle in self._tidying, self._saving:
+        for handle in self._tidying, self._saving, *self._unlisted.values():
             if handle:
                 handle.cancel()
+        self._ledger.shelf.close()
 
     # The devices and their classes.
 
@@ -130,14 +138,12 @@ class Outbox:
         """Follow a device at its start, and at each reload."""
         self._link_names = [link.name for link in links_of(site) if link.initiates]
         self._senders[device] = presence
-        lists = self._lists[device]
-        gone = set(lists)
+        if device is None and site.state_file != self._store.path:
+            self._ledger.shelf.open_all()  # the state file is about to move
+        self._lists[device] = {}
         for source in classes:
             source.outlet = self
-            gone.discard(source.instance)
             self.follow(source)
-        for instance in gone:
-            del lists[instance]
         self._tidy_soon()
 
     def remove_device(self, device: int) -> None:
@@ -146,31 +152,26 @@ class Outbox:
         self._tidy_soon()
 
     def follow(self, source: NotificationClass) -> None:
-        lists = self._lists[source.virtual_instance]
-        listed = self._list_of(source)
-        if lists.get(source.instance) == listed:
-            return
-        lists[source.instance] = listed
-        addressees = {addressee for _, addressee in listed}
-        for target, count in self._ledger.revise(source.virtual_instance, source.instance, addressees).items():
-            log.warning("%s is no recipient of NC%d, so %d notifications are dropped", target, source.instance, count)
-        self._save_soon()
+        self._lists[source.virtual_instance][source.instance] = self._list_of(source)
         self._tidy_soon()
 
     def owe(self, source: NotificationClass, event: Event) -> None:
         listed = self._lists[source.virtual_instance].get(source.instance) or self._list_of(source)
-        transition = event.transition
-        addressees = [addressee for destination, addressee in listed if destination.takes(transition, event.stamp)]
+        addressees = [
+            addressee
+            for addressee, destinations in listed.items()
+            if any(each.takes(event.transition, event.stamp) for each in destinations)
+        ]
         if not addressees:
             return
-        content = Content.of(event, source.priorities[transition])
-        audience = self._ledger.add(source.virtual_instance, source.instance, content, addressees)
-        for target in audience.by_target:
-            courier = self._courier(target)
+        content = Content.of(event, source.priorities[event.transition])
+        self._ledger.add(source.virtual_instance, source.instance, content, addressees)
+        for addressee in addressees:
+            courier = self._courier(addressee.target)
             if not courier.is_at_work:
                 courier.wake()
         self._keep_within_limits()
-        self._save_soon()
+        self._save_event()
 
     def wake(self) -> None:
         """Look again at what can be sent, since a device's state has changed."""
@@ -202,6 +203,13 @@ class Outbox:
     def _sender_for(self, device: Device) -> Presence:
         return self._senders.get(device) or self._senders[None]
 
+    def _addressee_for(self, account: Account) -> Addressee | None:
+        listed = self._lists[account.device].get(account.notification_class)
+        if listed is None or account.addressee in listed:
+            return account.addressee
+        other_way = account.addressee._replace(confirmed=not account.addressee.confirmed)
+        return other_way if other_way in listed else None
+
     def _settled(self, target: Target, delivered: bool) -> None:
         if delivered:
             self.sent += 1
@@ -210,27 +218,26 @@ class Outbox:
         self._note_room()
         self._save_soon()
 
-    def _unreachable(self, target: Target) -> None:
-        if target in self._listed or self._tidying:
-            return
-        count = self._ledger.owed_to(target)
-        log.warning("%s is no recipient of any class, so %d notifications are dropped", target, count)
-        self._ledger.drop_all(target)
-        self._save_soon()
-        self._tidy_soon()
-
     # Housekeeping.
 
     def _list_of(self, source: NotificationClass) -> _List:
         """A broadcast cannot be confirmed. A local or a global one goes on every link."""
-        listed = []
+        listed: _List = {}
         for destination in source.recipients:
             recipient = destination.recipient
             confirmed = destination.confirmed and not recipient.is_broadcast
             on_every_link = recipient.is_broadcast and recipient.network in (0, GLOBAL)
             for link_name in self._link_names if on_every_link else [""]:
-                listed.append((destination, Addressee(Target(recipient, link_name), destination.process, confirmed)))
+                addressee = Addressee(Target(recipient, link_name), destination.process, confirmed)
+                listed.setdefault(addressee, []).append(destination)
         return listed
+
+    def _listed_targets(self) -> set[Target]:
+        lists = (listed for by_class in self._lists.values() for listed in by_class.values())
+        return {addressee.target for listed in lists for addressee in listed}
+
+    def _is_listed(self, account: Account) -> bool:
+        return account.notification_class in self._lists[account.device] and self._addressee_for(account) is not None
 
     def _courier(self, target: Target) -> Courier:
         courier = self._couriers.get(target)
@@ -245,8 +252,8 @@ class Outbox:
                 self.is_full = True
                 limits = f"{ledger.MAX_NOTIFICATIONS:,} notifications or {ledger.MAX_OCTETS // 10**6} MB"
                 log.warning("the queue of notifications is at its limit of %s, so the oldest are dropped", limits)
-            for target in self._ledger.drop_oldest():
-                self._count_dropped(target)
+            for account in self._ledger.drop_oldest():
+                self._count_dropped(account.addressee.target)
 
     def _count_dropped(self, target: Target) -> None:
         self.dropped += 1
@@ -263,16 +270,42 @@ class Outbox:
             self._tidying = self._loop.call_soon(self._tidy)
 
     def _tidy(self) -> None:
-        """Forget the recipients that are neither listed nor owed anything."""
+        """Follow the lists, and forget the recipients that are neither listed nor owed anything."""
         self._tidying = None
-        lists = (listed for by_class in self._lists.values() for listed in by_class.values())
-        self._listed = {addressee.target for listed in lists for _, addressee in listed}
-        for target in self._couriers.keys() - self._listed - set(self._ledger.targets):
+        self._time_unlisted()
+        for target in self._couriers.keys() - self._listed_targets() - set(self._ledger.targets):
             self._couriers.pop(target).close()
             self._dropped.pop(target, None)
         self._locator.keep_routers({target.recipient.network for target in self._couriers})
         self._note_room()
         self.wake()
+
+    def _time_unlisted(self) -> None:
+        accounts = (account for target in self._ledger.targets for account in self._ledger.owed_to(target))
+        unlisted = {account for account in accounts if not self._is_listed(account)}
+        for account in self._unlisted.keys() - unlisted:
+            self._unlisted.pop(account).cancel()
+        for account in unlisted - self._unlisted.keys():
+            self._unlisted[account] = self._loop.call_later(KEEP_UNLISTED, self._drop, account)
+
+    def _drop(self, account: Account) -> None:
+        del self._unlisted[account]
+        target = account.addressee.target
+        count = 0
+        while self._ledger.oldest(account):
+            self._ledger.settle(account)
+            count += 1
+        if count:
+            words = "%s is no recipient of NC%d, so %d notifications are dropped"
+            log.warning(words, target, account.notification_class, count)
+        self._save_soon()
+        self._tidy_soon()
+
+    def _save_event(self) -> None:
+        if self._loop.time() >= self._hurried_at + SAVE_AFTER:
+            self._hurried_at = self._loop.time()
+            self._loop.call_soon(self._store.save_soon)  # whose work begins a turn after the couriers'
+        self._save_soon()
 
     def _save_soon(self) -> None:
         if self._saving is None:

@@ -2,6 +2,10 @@
 
 A target that has taken nothing for as long as the standard's four tries last is unreachable. From then on it gets one
 try every LONG_PAUSE, since each try at a dead station stops the trunk for a quarter of a second.
+
+A refusal is no confirmation, and a front end that is starting may refuse everything for a while. So it is treated as
+silence is. But old front ends refuse whole event types, and one of those must not block the queue for ever. A target
+that has refused one notification for REFUSAL_PATIENCE is *choosy*: its refusals are final, until it has been away.
 """
 
 import asyncio
@@ -11,9 +15,10 @@ from bacbridge.bacnet.encoding import apdu
 from bacbridge.bacnet.services.cov.notifier import BURST, PAUSE
 
 PATIENCE = (1 + apdu.RETRIES) * apdu.APDU_TIMEOUT  # seconds without progress
+REFUSAL_PATIENCE = 300.0
 LONG_PAUSE = 20.0
 HEARD_PAUSE = 2.0  # in its place, if the recipient has been heard from since the last try
-SHORT_PAUSE = 1.0  # after a refusal, or a try that never left
+SHORT_PAUSE = 1.0  # after a try that never left
 
 
 class Pace:
@@ -22,8 +27,10 @@ class Pace:
     def __init__(self) -> None:
         self.due_at = -inf
         self.questions = 0  # since the last progress
+        self.is_choosy = False
         self._now = asyncio.get_running_loop().time
         self._trying_since = inf
+        self._refusing_since = inf
         self._due_if_heard = -inf
         self._is_heard = False  # since the last try
         self._asked_at = -inf
@@ -63,6 +70,17 @@ class Pace:
     def note_try(self) -> None:
         self._is_heard = False
 
+    def note_refusal(self) -> None:
+        self._refusing_since = min(self._refusing_since, self._now())
+        if self._now() >= self._refusing_since + REFUSAL_PATIENCE:
+            self.is_choosy = True
+
+    def note_absence(self) -> None:
+        """It is silent or busy. If that lasts, it may be restarting."""
+        if self.unreachable_since is not None:
+            self.is_choosy = False
+            self._refusing_since = inf
+
     def note_question(self) -> None:
         self._asked_at = self._now()
         self.questions += 1
@@ -78,3 +96,4 @@ class Pace:
         self.due_at = -inf
         self.questions = 0
         self._trying_since = inf
+        self._refusing_since = inf

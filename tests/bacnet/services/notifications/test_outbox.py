@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 import pytest
 
 from bacbridge.bacnet.network.npdu import Npdu
-from bacbridge.bacnet.services.notifications import ledger
+from bacbridge.bacnet.services.notifications import ledger, shelf
 from bacbridge.events.event import EventState
 from bacbridge.site.alarms.spec import RecipientSpec
 from tests.support.bacnet.recipients import DESK, OTHER_DESK, STATE, Desk, Plant, site_with
@@ -122,26 +122,61 @@ async def test_an_answer_counts_however_late_it_comes():
     assert (desk.texts, plant.outbox.sent) == (list("aaaabbbb"), 2)
 
 
-@pytest.mark.parametrize("refusal", ["50 02 9105 911d", "60 09", "71 04", "50", "60", "50 02 ff"])
+REFUSED = "50 02 9105 911d"
+
+
+@pytest.mark.parametrize("refusal", [REFUSED, "60 04", "71 04", "50", "60", "50 02 ff"])
 @on_fake_clock
-async def test_a_refused_one_is_tried_three_times_and_then_stands_in_nobodys_way(refusal, caplog):
+async def test_a_front_end_that_refuses_while_it_starts_gets_everything_afterwards(refusal):
     plant = Plant(DESK)
     desk = Desk(plant.ip, DESK)
-    desk.answer = lambda frame: "20 02" if frame.text == "welcome" else refusal
-    raise_all(plant, [*numbered(50), "welcome"])
-    await asyncio.sleep(2.5)
-    assert (desk.texts[:6], desk.texts[-1]) == (["0", "0", None, "1", "1", None], "welcome")
-    assert (plant.outbox.report(), caplog.text.count("is given up")) == ([("127.0.0.5:47808", 0, None, None, 50)], 1)
+    desk.answer = lambda frame: refusal if now() < 1290 else "20 02"
+    raise_all(plant, "abc")
+    await asyncio.sleep(280)
+    assert plant.outbox.report()[0].why.cause.startswith("it answers ")
+    await asyncio.sleep(31)
+    assert (desk.texts, plant.outbox.sent) == (["a"] * 18 + list("abc"), 3)
 
 
-@pytest.mark.parametrize(("busy_for", "sent"), [(40, 2), (80, 1)])
 @on_fake_clock
-async def test_a_busy_recipient_is_waited_for_but_not_for_ever(busy_for, sent):
+async def test_a_choosy_recipient_is_waited_for_once_and_again_after_it_has_been_away(caplog):
     plant = Plant(DESK)
-    Desk(plant.ip, DESK).answer = lambda frame: "50 02 9100 9103" if now() < 1000 + busy_for else "20 02"
+    desk = Desk(plant.ip, DESK)
+    desk.answer = lambda frame: "20 02" if frame.text == "welcome" else REFUSED
+    raise_all(plant, [*numbered(50), "welcome"])
+    await asyncio.sleep(321)
+    assert (desk.texts[-5:], caplog.text.count("is given up")) == (["48", None, "49", None, "welcome"], 1)
+    raise_all(plant, ["no", "welcome"])
+    await asyncio.sleep(0.1)
+    assert (plant.outbox.sent, plant.outbox.report()) == (2, [("127.0.0.5:47808", 0, None, None, 51)])
+    desk.alive = False
+    plant.alarm("kept")
+    await asyncio.sleep(1000)
+    desk.alive, started = True, now()
+    desk.answer = lambda frame: REFUSED if now() < started + 100 else "20 02"
+    await asyncio.sleep(130)
+    assert (desk.texts[-1], plant.outbox.sent) == ("kept", 3)
+
+
+@on_fake_clock
+async def test_a_recipient_that_refuses_texts_gets_the_alarms_without_them():
+    plant = Plant(DESK)
+    Desk(plant.ip, DESK).answer = lambda frame: "50 02 9102 9129" if frame.text else "20 02"
+    raise_all(plant, "abc")
+    await asyncio.sleep(321)
+    assert (plant.outbox.sent, plant.outbox.dropped) == (3, 0)
+
+
+@pytest.mark.parametrize("answer", ["50 02 9100 9103", "50 02 9105 9153", "60 09", "71 09", "20 01"])
+@on_fake_clock
+async def test_a_recipient_that_can_take_nothing_for_now_is_waited_for(answer):
+    plant = Plant(DESK)
+    Desk(plant.ip, DESK).answer = lambda frame: answer if now() < 1700 else "20 02"
     raise_all(plant, "ab")
-    await asyncio.sleep(100)
-    assert (plant.outbox.sent, plant.outbox.dropped) == (sent, 2 - sent)
+    await asyncio.sleep(699)
+    assert plant.outbox.owed == 2
+    await asyncio.sleep(30)
+    assert (plant.outbox.sent, plant.outbox.dropped) == (2, 0)
 
 
 @on_fake_clock
@@ -242,8 +277,44 @@ async def test_what_is_owed_follows_a_change_of_the_list(changed, heard, restart
     else:
         plant.reload(site_with(changed))
     await asyncio.sleep(30)
+    assert plant.outbox.report() == []
+    await asyncio.sleep(571)
     assert ([(each.text, each.is_confirmed) for each in plant.ip.notifications], plant.outbox.owed) == (heard, 0)
     assert ("2 notifications are dropped" in caplog.text) == (not heard)
+
+
+@pytest.mark.parametrize("crash", [False, True])
+@on_fake_clock
+async def test_a_recipient_that_leaves_the_list_and_joins_it_again_gets_what_it_was_owed(crash):
+    plant = Plant(DESK)
+    raise_all(plant, "ab")
+    await asyncio.sleep(20)
+    plant.reload(site_with())
+    desk = Desk(plant.ip, DESK)
+    plant.alarm("not owed")
+    if crash:
+        await plant.restart(crash=True)
+    await asyncio.sleep(590)
+    assert desk.texts == []
+    desk.alive = False
+    plant.reload(site_with(DESK))
+    plant.alarm("c")
+    await asyncio.sleep(100)
+    desk.alive = True
+    await asyncio.sleep(30)
+    assert desk.texts == list("abc")
+
+
+@on_fake_clock
+async def test_an_event_after_a_quiet_time_is_saved_as_soon_as_it_has_been_sent():
+    plant = Plant(DESK)
+    desk = Desk(plant.ip, DESK)
+    await asyncio.sleep(1)
+    owed_on_disk = []
+    desk.answer = lambda frame: owed_on_disk.append(len(stored(plant)["notifications"]))
+    plant.alarm()
+    await asyncio.sleep(0.001)
+    assert (owed_on_disk, len(stored(plant)["notifications"])) == ([0], 1)
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -270,7 +341,7 @@ async def test_what_a_removed_class_owes_is_not_kept_for_ever(alive):
     desk = Desk(plant.ip, DESK)
     desk.alive = alive
     await plant.restart(replace(plant.site, notification_classes=(), points=()))
-    await asyncio.sleep(20)
+    await asyncio.sleep(602)
     assert (len(desk.heard), plant.outbox.report(), stored(plant)["notifications"]) == (alive, [], {})
     await plant.restart()
     assert plant.outbox is None
@@ -335,7 +406,8 @@ async def test_a_full_disk_stops_no_alarm():
 
 @pytest.mark.parametrize("seed", range(8))
 @on_fake_clock
-async def test_through_loss_outages_and_crashes_nothing_is_lost_invented_or_out_of_order(seed):
+async def test_through_loss_outages_and_crashes_nothing_is_lost_invented_or_out_of_order(seed, monkeypatch):
+    monkeypatch.setattr(shelf, "PAGE", 2)
     chance = random.Random(seed)
     plant = Plant(DESK, b"\x07", RecipientSpec(device=4002), virtual=[2001])
     plant.trunk.token = 0.05
