@@ -57,6 +57,7 @@ class Point:
     __slots__ = (
         "_changed",
         "_decode",
+        "_is_poll_awaited",
         "_last_good",
         "_last_sent",
         "_latest",
@@ -97,6 +98,7 @@ class Point:
 
         self._changed = changed
         self._decode = decoder(spec)
+        self._is_poll_awaited = False
         self._successor: Self | None = None
         self._unwatch: Unwatch | None = None
 
@@ -127,6 +129,14 @@ class Point:
     def is_stale(self) -> bool:
         """Whether it is in fault only because its last reading is too old."""
         return isinstance(self._latest, Stale) and not self.out_of_service
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether a poll should have renewed the value that it shows by now."""
+        spec = self.spec
+        if self.updated is None or self.out_of_service or spec.write_only or not self.target.polls(spec.read_location):
+            return False
+        return monotonic() > self.updated + spec.poll
 
     @property
     def has_been_heard_from(self) -> bool:
@@ -343,16 +353,22 @@ class Point:
             shown = Shown(self._latest, monotonic() - self.updated)
         self._unwatch = self.target.watch(spec.read_location, spec.poll, self._on_poll, spec.max_age, shown)
 
+    def report_next_poll(self) -> None:
+        """Count the next poll as a change, even if it finds none."""
+        self._is_poll_awaited = True
+
     def _on_poll(self, outcome: Reading | DeviceError) -> None:
         """Take the outcome of a poll. This runs for every point at every poll, so the same words cost little."""
         is_reading = type(outcome) is Reading
         if is_reading:
             self.updated = monotonic()
-        if outcome == self._latest:
+        if outcome == self._latest and not self._is_poll_awaited:
             return
+        was_awaited = self._is_poll_awaited
         was_reading = type(self._latest) is Reading
+        self._is_poll_awaited = False
         self._latest = outcome
-        if self._show():
+        if self._show() or was_awaited:
             self._changed(self)
         if not (is_reading and was_reading):
             self.plc.readiness.note(self, outcome)

@@ -53,6 +53,10 @@ class Target(Protocol):
         `shown` is a reading that the listener kept through a reload, which must go stale in the same way.
         """
 
+    def polls(self, location: Location) -> bool:
+        """Whether a watch on `location` is told something every period, and not just when there is news."""
+        return False
+
     def watch_restarts(self, listener: Callable[[], None]) -> Unwatch:
         """Tell `listener` when the device answers again after any sign that it may have restarted.
 

@@ -64,6 +64,9 @@ class Broadcast:
             listener(Reading((1,)))
         return lambda: None
 
+    def polls(self, location: Location) -> bool:
+        return False
+
     def watch_restarts(self, listener: Callable[[], None]) -> Callable[[], None]:
         return lambda: None
 

@@ -113,6 +113,9 @@ class Station:
             watch.reading = location.as_words(shown.reading)
         return self._poller.add(watch)
 
+    def polls(self, location: Location) -> bool:
+        return location != ONLINE and location.readable
+
     def _watch_command(self, wanted: Watch) -> Callable[[], None]:
         """Watch a drive's command register, by way of its status and of the writes to it."""
         register = CommandWatch(self._registers, self.health, wanted.location, wanted.listener)

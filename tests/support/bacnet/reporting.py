@@ -33,6 +33,7 @@ class Plant:
         self.plc.words[D0] = 50
         self.events = []
         self._seen = 0
+        monkeypatch.setattr("bacbridge.points.point.monotonic", now)
         monkeypatch.setattr(NotificationClass, "notify", lambda _, event: self.events.append(event))
 
     async def start(self, *tables, wait=3, **options):

@@ -6,6 +6,8 @@ the state file holds both the record and the notifications that are owed, or nei
 
 While the point awaits its first value there is no sample, and the stored state stands.
 
+A delay that ends while the point's poll is overdue waits for that poll, since the PLC may have died.
+
 A sample may be *put off*, when many points fail at once. It is still judged before any later one.
 """
 
@@ -217,7 +219,11 @@ class Reporter:
 
     def _on_timer(self, due: float) -> None:
         self._timer = None
-        self._detect(max(due, asyncio.get_running_loop().time()))  # a timer may fire a little early
+        watched = self.point.feedback or self.point
+        if watched.is_overdue:
+            watched.report_next_poll()
+        else:
+            self._detect(max(due, asyncio.get_running_loop().time()))  # a timer may fire a little early
 
     def _report(self, from_state: EventState, snapshot: Snapshot) -> None:
         """Record and notify the transition that the detector has just made."""

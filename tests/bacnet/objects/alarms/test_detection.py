@@ -131,6 +131,33 @@ async def test_a_dead_plc_is_a_fault_that_drops_a_pending_alarm(plant):
     assert plant.reporter().texts == ("Too hot", "Flow: fault, communication-failure", "Flow: normal, 90")
 
 
+@pytest.mark.parametrize("keys", [{}, {"poll": 2}])
+@on_fake_clock
+async def test_a_delay_that_ends_before_a_dead_plc_counts_as_offline_raises_nothing(plant, keys):
+    await plant.start(hot(time_delay=4, max_age=60, **keys), timeout=5, write_timeout=20)
+    await plant.holds(90, 2.1)
+    plant.plc.stations = set()
+    assert await plant.after(60) == ["fault"]
+
+
+@on_fake_clock
+async def test_a_delay_that_ends_while_a_poll_is_overdue_waits_for_it(plant):
+    await plant.start(hot(time_delay=4, max_age=60), timeout=10, write_timeout=30)
+    await plant.holds(90, 2)
+    plant.plc.delay = lambda request: 8
+    assert [await plant.after(7), await plant.after(3)] == [[], ["high-limit"]]
+
+
+@on_fake_clock
+async def test_a_delay_waits_for_no_poll_of_what_is_never_polled(plant):
+    online = point_table("BI1", "@online", alarm_value="inactive", time_delay=30)
+    await plant.start(online, point_table("AV1", "D8", access="write-only", high_limit=10, time_delay=5))
+    await plant.command("AV1", 50)
+    assert await plant.after(6) == ["high-limit"]
+    plant.plc.stations = set()
+    assert [await plant.after(25), await plant.after(25)] == [["fault"], ["offnormal"]]
+
+
 @on_fake_clock
 async def test_another_reliability_is_another_fault_and_recovery_passes_through_normal(plant):
     await plant.start(hot(invalid=[999]))
