@@ -1,6 +1,6 @@
 """The problems of alarms and their recipients.
 
-All are warnings. An alarm is the plant's news, and a recipient is no part of the site: the bridge is doing its job.
+An alarm is only a warning, since it is the plant's news. A recipient that cannot be told of one is a fault.
 """
 
 import asyncio
@@ -14,9 +14,15 @@ from bacbridge.status.view import Alarms, Outbox, Recipient, Reporter
 from bacbridge.text import counted, duration
 
 
+def faults(alarms: Alarms) -> list[Problem]:
+    unreachable = [each for each in alarms.outbox.report() if each.why]
+    if len(unreachable) > MOST_DEVICES:
+        return [_unreachable(unreachable)]
+    return [_unreachable([each]) for each in unreachable]
+
+
 async def of_delivery(alarms: Alarms, throttle: Throttle) -> list[Problem]:
-    recipients = alarms.outbox.report()
-    found = [*_of_queue(alarms.outbox), *_of_unreachable(recipients), *_of_losses(recipients)]
+    found = [*_of_queue(alarms.outbox), *_of_losses(alarms.outbox.report())]
     return found + await _of_classes(alarms, throttle)
 
 
@@ -57,14 +63,6 @@ def _of_losses(recipients: Sequence[Recipient]) -> Iterator[Problem]:
         cause = "One is dropped if its recipient keeps refusing it, or if the queue is full. The log says which."
         step = "Have the front end refresh its list of alarms. A restart of the bridge ends this warning."
         yield Problem("recipient-missed-alarms", text, cause, step)
-
-
-def _of_unreachable(recipients: Sequence[Recipient]) -> Iterator[Problem]:
-    unreachable = [each for each in recipients if each.why]
-    if len(unreachable) > MOST_DEVICES:
-        yield _unreachable(unreachable)
-    else:
-        yield from (_unreachable([each]) for each in unreachable)
 
 
 def _unreachable(recipients: list[Recipient]) -> Problem:

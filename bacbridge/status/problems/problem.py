@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bacbridge.status.view import Json
 
-FAULT = "fault"  # a whole device, link, server or file of the site is out of action
+FAULT = "fault"  # a whole device, link, server, recipient or file of the site is out of action
 WARNING = "warning"  # anything less, which a working site can have for years
 
 MOST_NAMED = 5  # in one sentence
@@ -24,6 +24,7 @@ SEVERITIES = {
     "server-port": FAULT,
     "nothing-answered": FAULT,
     "plc-offline": FAULT,
+    "recipient-unreachable": FAULT,
     "state-lost": WARNING,
     "internal-error": WARNING,
     "control-socket": WARNING,
@@ -42,7 +43,6 @@ SEVERITIES = {
     "alarms-standing": WARNING,
     "alarms-unacknowledged": WARNING,
     "alarms-without-recipient": WARNING,
-    "recipient-unreachable": WARNING,
     "recipient-queue-full": WARNING,
     "recipient-missed-alarms": WARNING,
 }

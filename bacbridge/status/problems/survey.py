@@ -19,7 +19,12 @@ _PARTS = (service, trunk, network, plcs, jobs)
 
 def faults(view: View) -> list[Problem]:
     """What keeps the bridge from doing its job. It is healthy while there is nothing."""
-    return [fault for part in _PARTS for fault in part.faults(view)]
+    found = [fault for part in _PARTS for fault in part.faults(view)]
+    if view.alarms:
+        from bacbridge.status.problems import alarms  # many sites do without
+
+        found += alarms.faults(view.alarms)
+    return found
 
 
 async def take_census(view: View, throttle: Throttle) -> "Census | None":

@@ -105,7 +105,7 @@ async def test_the_points_of_a_dead_plc_are_not_said_to_be_in_alarm(tmp_path):
 
 @pytest.mark.parametrize(("count", "entries"), [(1, 1), (3, 3), (4, 1)])
 @on_fake_clock
-async def test_an_unreachable_recipient_is_a_warning_that_says_how_many_how_long_and_why(tmp_path, count, entries):
+async def test_an_unreachable_recipient_is_a_fault_that_says_how_many_how_long_and_why(tmp_path, count, entries):
     with deaf_recipients(count) as recipients:
         async with running(tmp_path, LINK, AHU, FLOW, told(recipients)) as rig:
             rig.put("ahu", "D", 0, 90)
@@ -113,7 +113,7 @@ async def test_an_unreachable_recipient_is_a_warning_that_says_how_many_how_long
             assert await kinds_of(rig.bridge) == ["alarms-standing", "alarms-unacknowledged"]
             await sleep(200)
             found = [each for each in await problems_of(rig.bridge) if each.kind == "recipient-unreachable"]
-            assert len(found) == entries and not fault_kinds(rig.bridge)
+            assert len(found) == entries and set(fault_kinds(rig.bridge)) == {"recipient-unreachable"}
             assert min(recipients) in found[0].text and f"with {count // entries} notification" in found[0].text
             assert found[0].cause.endswith("for 3 minutes, but it does not answer.")
             await rig.bridge.reload(rig.load(LINK + AHU + FLOW))
