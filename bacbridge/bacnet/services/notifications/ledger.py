@@ -26,7 +26,7 @@ SECTION = "notifications"
 
 # The queue's limits. The first takes 10,000 points going to fault, to normal and into alarm again.
 MAX_NOTIFICATIONS = 30_000
-MAX_OCTETS = 8_000_000  # in the state file, a quarter of what that may hold
+MAX_OCTETS = 8_000_000  # as the state file holds them
 
 _FRAMING = 56  # octets of an entry in the state file, beside its three long fields
 
@@ -132,6 +132,27 @@ class Ledger:
 
     def settle(self, account: Account) -> None:
         """Take the oldest off an account."""
+        notification = self._dequeue(account)
+        before = notification.audience
+        members = before.members - {account.addressee}
+        if not members:
+            self._forget(notification)
+            return
+        notification.audience = self._audiences.take(members)
+        notification.entry = notification.entry._replace(audience=notification.audience.key)
+        self.shelf.put(notification.key, notification.entry)
+        self._audiences.give_back(before)
+
+    def drop_oldest(self) -> list[Account]:
+        """Returns the accounts in which it was still owed."""
+        oldest = next(iter(self._all.values()))
+        accounts = oldest.accounts()
+        for account in accounts:
+            self._dequeue(account)
+        self._forget(oldest)
+        return accounts
+
+    def _dequeue(self, account: Account) -> Notification:
         target = account.addressee.target
         queues = self._queues[target]
         queue = queues[account]
@@ -140,23 +161,13 @@ class Ledger:
             del queues[account]
         if not queues:
             del self._queues[target]
-        before = notification.audience
-        if members := before.members - {account.addressee}:
-            notification.audience = self._audiences.take(members)
-            notification.entry = notification.entry._replace(audience=notification.audience.key)
-            self.shelf.put(notification.key, notification.entry)
-        else:
-            del self._all[notification.number]
-            self._octets -= notification.octets
-            self.shelf.put(notification.key, None)
-        self._audiences.give_back(before)
+        return notification
 
-    def drop_oldest(self) -> list[Account]:
-        """Returns the accounts in which it was still owed."""
-        accounts = next(iter(self._all.values())).accounts()
-        for account in accounts:
-            self.settle(account)
-        return accounts
+    def _forget(self, notification: Notification) -> None:
+        del self._all[notification.number]
+        self._octets -= notification.octets
+        self.shelf.put(notification.key, None)
+        self._audiences.give_back(notification.audience)
 
     def _load(self) -> None:
         audiences = self._audiences.stored()
