@@ -1,5 +1,6 @@
 import asyncio
 import random
+import re
 from dataclasses import replace
 from datetime import datetime
 
@@ -7,9 +8,13 @@ import pytest
 
 from bacbridge.bacnet.encoding.failures import Error
 from bacbridge.bacnet.objects.destinations import decode_destinations
-from tests.support.bacnet.device import AV1, Device, real, text, tight
+from tests.support.bacnet.device import AV1, Device, oid, real, text, tight
+from tests.support.bacnet.device import site_with as site_of_points
+from tests.support.bacnet.front_end import OFFNORMAL, acknowledgement
 from tests.support.bacnet.recipients import DESK, OTHER_DESK, Desk, Plant, site_with
 from tests.support.clock import on_fake_clock
+from tests.support.plc.wire import Rig
+from tests.support.sites import point_table
 
 NC1, DEVICE = "03c00001", "020004d2"
 ACK_REQUIRED, CLASS, DESCRIPTION, PRIORITY, RECIPIENTS = 1, 17, 28, 86, 102
@@ -150,6 +155,23 @@ async def test_an_added_recipient_is_told_after_a_crash_and_a_removed_one_is_tri
     assert await edit(plant, ADD, AT_DESK) == "2008"
     await asyncio.sleep(0.01)
     assert (desk.texts, plant.outbox.owed) == (["hot", "hot"], 0)
+
+
+@on_fake_clock
+async def test_a_front_end_that_joins_late_acknowledges_an_alarm_raised_under_communication_control():
+    plant = Plant()
+    desk = Desk(plant.ip, DESK)
+    assert await plant.ask("11 1901") == "2011"
+    site = replace(plant.site, points=site_of_points([point_table("BI1", "M0", alarm_value="inactive")]).points)
+    plant.devices._table.load(site.points, {"ahu": Rig(site.plcs[0]).station})
+    plant.reload(site)
+    await asyncio.sleep(2)
+    assert len(plant.devices.own.database.listed_alarms()) == 1
+    assert [await plant.ask("11 1900"), await edit(plant, ADD, AT_DESK)] == ["2011", "2008"]
+    stamp = re.search("3e(2ea4.{8}b4.{8}2f)", await plant.ask("1d"))[1]
+    assert await plant.ask(acknowledgement(oid("BI1"), OFFNORMAL, stamp)) == "2000"
+    await asyncio.sleep(1)
+    assert desk.texts == ["Acknowledged by abc"]
 
 
 @on_fake_clock

@@ -1,10 +1,13 @@
 import asyncio
+import logging
+import random
 
 import pytest
 
 from bacbridge.bacnet.network.npdu import Npdu, route
+from bacbridge.datalink.interface import Received
 from bacbridge.site.alarms.spec import RecipientSpec
-from tests.support.bacnet.recipients import DESK, OTHER_DESK, Desk, Plant
+from tests.support.bacnet.recipients import DESK, IP, OTHER_DESK, Desk, Plant
 from tests.support.clock import on_fake_clock
 
 ROUTED = {"trunk": {"network": 10}, "ip": {"network": 1}}
@@ -174,3 +177,23 @@ async def test_what_cannot_be_made_to_fit_is_given_up(caplog):
     await asyncio.sleep(1)
     assert (desk.heard, plant.outbox.owed, plant.outbox.dropped) == ([], 0, 1)
     assert "it takes no APDU of over 50 octets" in caplog.text
+
+
+@on_fake_clock
+async def test_damaged_answers_and_announcements_break_nothing(caplog):
+    chance = random.Random(3)
+    plant = Plant(DESK, RecipientSpec(device=4000), RecipientSpec(network=5, mac=b"\x07"), virtual=[2001])
+    sound = ["0100 1000 c402000fa0 2205c4 9103 2100", "0180 01 0005", "0108 0005 01 07 20 01 02"]
+    sound += [f"0100 {kind} {invoke:02x} 02 9105 911d" for kind in ("50", "60", "71") for invoke in range(3)]
+    plant.alarm(device=2001)
+    for _ in range(1500):
+        octets = bytearray.fromhex(chance.choice(sound))
+        at = chance.randrange(1, len(octets))
+        octets[at : at + chance.choice([0, 1, 1, 99])] = chance.randbytes(chance.randrange(3))
+        plant.router.receive(IP, Received(DESK, bytes(octets), False, False))
+        await asyncio.sleep(0.1)
+    desks = [Desk(plant.ip, DESK), Desk(plant.trunk, b"\x09", 2, behind=(5, b"\x07"))]
+    plant.alarm("afterwards")
+    await asyncio.sleep(100)
+    assert ([each.texts[-1] for each in desks], plant.outbox.owed) == (["afterwards"] * 2, 0)
+    assert [each.getMessage() for each in caplog.records if each.levelno >= logging.ERROR] == []
