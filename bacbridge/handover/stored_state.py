@@ -1,5 +1,6 @@
 """A site's stored state, taken from its running bridge or else from the disk. Nothing on the disk is changed."""
 
+import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,14 @@ class StoredState:
     def octets(self) -> bytes:
         """As a state file's content."""
         return encode(self.document or {})
+
+    @property
+    def pages(self) -> dict[str, Path]:
+        """The files beside the state file that hold notifications, by their endings. A stopped bridge leaves none."""
+        owed = (self.document or {}).get("notifications")
+        real = Path(os.path.realpath(self.path))
+        beside = {file.name.removeprefix(real.name): file for file in real.parent.glob(f"{glob.escape(real.name)}.*")}
+        return {ending: file for ending, file in beside.items() if isinstance(owed, dict) and owed.get(ending) is True}
 
     @property
     def commanded_points(self) -> int:

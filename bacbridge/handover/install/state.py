@@ -50,7 +50,7 @@ class ServiceState:
             return [f"Kept the service's state in {self.path}.", *self._commands_kept(), *self._passed_over()]
         moved = StoredState(read_state_file(self._own), self._own)
         self._write(changes, moved, group)
-        for file in _files_of(self._own):
+        for file in [*_files_of(self._own), *moved.pages.values()]:
             changes.set_aside(file)
         return [f"Moved the service's state from {self._own} to {self.path}.", *_commands(moved), *self._passed_over()]
 
@@ -67,6 +67,8 @@ class ServiceState:
             # systemd gives the files to the service's user only if the folder is not that user's already.
             owner = folder.stat()
             access = Access(0o600, owner.st_uid, owner.st_gid)
+        for ending, page in state.pages.items():
+            changes.write(Path(os.path.realpath(self.path) + ending), page.read_bytes(), access)
         changes.write(self.path, state.octets, access)
 
     def _commands_kept(self) -> list[str]:

@@ -305,3 +305,14 @@ def test_missing_rights_are_named_until_they_are_given(job, root, caplog, keys, 
     caplog.clear()
     install_files(site, root)
     assert "more rights" not in caplog.text
+
+
+def test_the_notifications_that_a_crash_left_beside_the_state_file_go_with_it(job, root):
+    crashed = Path(__file__).parents[2] / "releases/alarms-1"
+    stored = {path.name.removeprefix("state.json"): path.read_bytes() for path in crashed.glob("state.json.owed-*")}
+    site = write_site(job)
+    for path in crashed.glob("state.json*"):
+        shutil.copy(path, job / f"ahu.{path.name}")
+    invoke("install", site.path, "--root", root)
+    assert len(stored) == 2
+    assert {ending: (root / f"{STATE}{ending}").read_bytes() for ending in stored} == stored
