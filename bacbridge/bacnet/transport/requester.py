@@ -24,6 +24,7 @@ from bacbridge.datalink.interface import Settled
 INVOKE_IDS = 256
 MAX_OUTDATED = 16  # a transaction's earlier invoke ids, to which an answer is still taken
 MAX_IN_DOUBT = 1024  # invoke ids that are remembered because an answer to them may still come
+DOUBT_TIME = 60.0  # seconds for which each is remembered
 SEGMENT_WAIT = (1 + apdu.RETRIES) * apdu.SEGMENT_TIMEOUT  # as long as a server goes on trying one segment
 
 
@@ -73,13 +74,14 @@ class Requester:
     """The table of the transactions that we have begun.
 
     An invoke id is *in doubt* once its transaction has ended with a try unanswered. A late answer would pass for that
-    of the id's next use, so the id is used with that peer again only when no other is free.
+    of the id's next use, so the id is used with that peer again only when no other is free. The doubt ends after
+    DOUBT_TIME. Otherwise losses would add up until every request to a peer had the one id that was left.
     """
 
     def __init__(self, first_invoke_id: int = 0) -> None:
         self._next_invoke_id = first_invoke_id
         self._transactions: dict[_Key, ClientTransaction] = {}
-        self._in_doubt: OrderedDict[_Key, None] = OrderedDict()  # a set, oldest first
+        self._in_doubt: OrderedDict[_Key, float] = OrderedDict()  # until when, oldest first
 
     def start(
         self,
@@ -127,6 +129,7 @@ class Requester:
     def allocate(self, transaction: "ClientTransaction") -> int:
         """Give a transaction the next invoke id that is free with its peer."""
         peer = transaction.request.peer.identity
+        self._end_old_doubts()
         invoke_id = self._free_id(peer)
         self._in_doubt.pop((peer, invoke_id), None)
         self._transactions[peer, invoke_id] = transaction
@@ -136,9 +139,13 @@ class Requester:
         key = peer.identity, invoke_id
         del self._transactions[key]
         if is_in_doubt:
-            self._in_doubt[key] = None
+            self._in_doubt[key] = asyncio.get_running_loop().time() + DOUBT_TIME
             if len(self._in_doubt) > MAX_IN_DOUBT:
                 self._in_doubt.popitem(last=False)
+
+    def _end_old_doubts(self) -> None:
+        while self._in_doubt and next(iter(self._in_doubt.values())) <= asyncio.get_running_loop().time():
+            self._in_doubt.popitem(last=False)
 
     def _free_id(self, peer: object) -> int:
         for _ in range(INVOKE_IDS):

@@ -105,6 +105,19 @@ async def test_a_peer_that_never_answers_gets_the_invoke_id_that_has_rested_long
     assert asker.invoke_ids() == [number % 256 for number in range(600)]
 
 
+@on_fake_clock
+async def test_a_peer_that_is_back_from_an_outage_gets_all_the_invoke_ids_again():
+    asker = Asker()
+    for _ in range(256):
+        asker.start().cancel()
+    asker.invoke_ids()
+    await asyncio.sleep(61)
+    for invoke_id in range(3):
+        asker.start()
+        assert asker.invoke_ids() == [invoke_id]
+        asker.hear(f"20 {invoke_id:02x} 0c")
+
+
 @pytest.mark.parametrize(("is_notification", "tries_that_leave"), [(False, 0), (True, 4)])
 @on_fake_clock
 async def test_a_notification_outlasts_a_missing_link_and_a_request_does_not(is_notification, tries_that_leave):
