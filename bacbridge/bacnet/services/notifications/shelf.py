@@ -15,6 +15,7 @@ import contextlib
 import logging
 import re
 import secrets
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -128,27 +129,34 @@ class Shelf(Generic[T]):
     async def _keep_tidy(self) -> None:
         while self._is_untidy:
             await asyncio.sleep(TIDY_AFTER)
-            with contextlib.suppress(NotStored, OSError):  # the entries stay loose, and the store warns of its disk
-                if disk := self._store.disk:
-                    await self._tidy(disk)
+            if disk := self._store.disk:
+                await self._tidy(disk)
         self._tidying = None
 
     async def _tidy(self, disk: Disk) -> None:
         spent = self._disk_of.keys() - self._pages.keys()
         new_pages = self._name_new_pages(disk)
-        if not await self._store.save():
-            return
-        for name in spent:
-            await on_thread(self._disk_of[name].discard, name)
-            del self._disk_of[name]
-            self._section.put(name, None)
-        for name, entries in new_pages.items():
+        with contextlib.suppress(NotStored, OSError):  # the entries stay loose, and the store warns of its disk
+            if await self._store.save():
+                await self._delete(spent)
+                await self._write(disk, new_pages)
+                return
+        await self._delete(new_pages)  # no save has had them in use, and the state file may need their room
+
+    async def _write(self, disk: Disk, pages: dict[str, dict[str, T]]) -> None:
+        for name, entries in pages.items():
             await on_thread(partial(disk.write, name, pydantic_core.to_json(entries), sync=True))
         await on_thread(disk.sync_folder)
-        for name, entries in new_pages.items():
+        for name, entries in pages.items():
             self._shelve(name, entries)
             await asyncio.sleep(0)
         self._store.save_soon()
+
+    async def _delete(self, names: Iterable[str]) -> None:
+        for name in names:
+            await on_thread(self._disk_of[name].discard, name)
+            del self._disk_of[name]
+            self._section.put(name, None)
 
     def _name_new_pages(self, disk: Disk) -> dict[str, dict[str, T]]:
         """The oldest stay loose, since they are the next to go."""

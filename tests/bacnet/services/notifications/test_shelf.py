@@ -113,3 +113,28 @@ async def test_a_full_disk_only_puts_the_pages_off():
     plant.volume.full = False
     await asyncio.sleep(11)
     assert (len(pages(plant)), plant.store.size < 10 * 200) == (19, True)
+
+
+@on_fake_clock
+async def test_names_of_pages_do_not_pile_up_while_the_disk_is_full():
+    plant = await plant_that_owes_much(wait=1)
+    plant.volume.full = True
+    await asyncio.sleep(62)
+    assert list(plant.store.snapshot()[ledger.SECTION].values()).count(False) == 0
+
+
+@on_fake_clock
+async def test_pages_that_do_not_all_fit_leave_their_room_to_the_state_file(monkeypatch):
+    plant = await plant_that_owes_much(wait=1)
+    write = MemoryDisk.write
+
+    def write_while_there_is_room(disk, *arguments, **options):
+        plant.volume.full = len(pages(plant)) >= 10
+        write(disk, *arguments, **options)
+
+    monkeypatch.setattr(MemoryDisk, "write", write_while_there_is_room)
+    await asyncio.sleep(6)
+    plant.alarm("later")
+    assert await plant.store.save()
+    await plant.restart(crash=True)
+    assert await delivered(plant) == [*TEXTS, "later"]
