@@ -87,8 +87,8 @@ class EventValues:
 class Event:
     """One transition or acknowledgement: all that its notification needs, apart from a recipient and a priority.
 
-    It can be an entry of the state file, or part of one. An acknowledgement has the notify type ACK_NOTIFICATION,
-    the state that was acknowledged as `to_state`, and neither `from_state` nor `values`.
+    An acknowledgement has the notify type ACK_NOTIFICATION, the state that was acknowledged as `to_state`, and neither
+    `from_state` nor `values`.
     """
 
     device: int  # its instance

@@ -8,11 +8,9 @@ from typing import Any
 from bacbridge.events.event import Flags, NotifyType, Transition
 from bacbridge.events.numbers import LARGEST_UNSIGNED_32, extremes, fits, rounded
 from bacbridge.site.points.spec import AlarmSpec, PointSpec
-from bacbridge.values.objects import Family, ObjectType
+from bacbridge.values.objects import LIMIT_KEYS, Family, ObjectType
 
 ACTIVE = 1
-
-_NUMBERS = ("high_limit", "low_limit", "deadband")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,7 +66,7 @@ def _shared(object_type: ObjectType, given: tuple[tuple[str, Any], ...]) -> Sett
         # No value passes a limit that nobody has given, so a client may enable it before writing it.
         least, most = extremes(object_type.datatype)
         values = {"low_limit": least, "high_limit": most} | values
-        for name in _NUMBERS:
+        for name in LIMIT_KEYS:
             values[name] = rounded(object_type.datatype, values[name])
     return Settings(**values)
 
@@ -77,7 +75,7 @@ def is_allowed(spec: PointSpec, name: str, value: Any) -> bool:
     """Whether a value of the right type is in range. Limits may be written in any order, so they may contradict."""
     if name == "deadband" and value < 0:
         return False
-    if name in _NUMBERS:
+    if name in LIMIT_KEYS:
         return fits(spec.object_type.datatype, value)
     if name in ("time_delay", "time_delay_normal"):
         return bool(0 <= value <= LARGEST_UNSIGNED_32)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bacbridge.control_socket.client import RunningBridge, find_bridge
 from bacbridge.errors import BadInput
+from bacbridge.points.state import NOTIFICATIONS
 from bacbridge.site.spec import Site
 from bacbridge.store.disk import FileDisk
 from bacbridge.store.document import Damaged, Document, FromLaterRelease, encode
@@ -34,7 +35,7 @@ class StoredState:
     @property
     def pages(self) -> dict[str, Path]:
         """The files beside the state file that hold notifications, by their endings. A stopped bridge leaves none."""
-        owed = (self.document or {}).get("notifications")
+        owed = (self.document or {}).get(NOTIFICATIONS)
         real = Path(os.path.realpath(self.path))
         beside = {file.name.removeprefix(real.name): file for file in real.parent.glob(f"{glob.escape(real.name)}.*")}
         return {ending: file for ending, file in beside.items() if isinstance(owed, dict) and owed.get(ending) is True}

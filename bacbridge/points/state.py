@@ -41,9 +41,11 @@ from bacbridge.values.objects import Family
 
 log = logging.getLogger(__name__)
 
-# The sections of `bacnet/objects/alarms/`, which a site without alarms loads only to empty them.
+# The sections of alarms. They are named here so that looking for them imports none of their owners.
 ALARMS = "alarms"
 ALARM_SETTINGS = "alarm_settings"
+NOTIFICATIONS = "notifications"
+AUDIENCES = "audiences"
 
 _V = TypeVar("_V", bound=Value)
 _E = TypeVar("_E")

@@ -36,8 +36,8 @@ _KEYS = {
 }
 _WRITING_KEYS = ("write_address", "refresh", "relinquish_default", "on_release", "override")
 _REPORTING_KEYS = ("time_delay", "alarm_text", "event_enable", "notification_class")
-_LIMIT_KEYS = ("high_limit", "low_limit", "deadband")
-ALARM_KEYS = frozenset((*_REPORTING_KEYS, *_LIMIT_KEYS, "alarm_value", "feedback_address"))
+LIMIT_KEYS = ("high_limit", "low_limit", "deadband")
+ALARM_KEYS = frozenset((*_REPORTING_KEYS, *LIMIT_KEYS, "alarm_value", "feedback_address"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class ObjectType:
         if self.family is Family.TEXT:
             return _REPORTING_KEYS
         if self.family in (Family.ANALOG, Family.COUNT):
-            return (*_REPORTING_KEYS, *_LIMIT_KEYS)
+            return (*_REPORTING_KEYS, *LIMIT_KEYS)
         if self.access == _OUTPUT:
             return (*_REPORTING_KEYS, "feedback_address")
         return (*_REPORTING_KEYS, "alarm_value")

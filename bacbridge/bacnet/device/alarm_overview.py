@@ -6,7 +6,7 @@ from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.bacnet.objects.alarms.reporter import Reporter
 from bacbridge.bacnet.objects.database import Database
 from bacbridge.bacnet.objects.notification_class import NOTIFICATION_CLASS, NotificationClass
-from bacbridge.bacnet.objects.points.point import identifier_of
+from bacbridge.bacnet.objects.points.identifier import identifier_of
 from bacbridge.bacnet.services.notifications.outbox import Outbox
 from bacbridge.points.point import Point
 from bacbridge.site.spec import Site

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bacbridge.bacnet.device.local_device import LocalDevice
 from bacbridge.bacnet.device.silence import Silence, silencing_plcs
 from bacbridge.bacnet.objects.base import Context
-from bacbridge.bacnet.objects.points.point import identifier_of
+from bacbridge.bacnet.objects.points.identifier import identifier_of
 from bacbridge.bacnet.services.context import ApplicationLayer
 from bacbridge.bacnet.services.registry import service_bits
 from bacbridge.clock import Clock

@@ -35,11 +35,17 @@ def take(reader: tags.TagReader, number: int) -> datetime | None:
     return moment
 
 
+def take_date_and_time(reader: tags.TagReader) -> tuple[Date, Time]:
+    """Take an application-tagged Date and Time, in range or not. Raises Reject."""
+    date = Date.from_octets(_application(reader, tags.DATE))
+    time = Time.from_octets(_application(reader, tags.TIME))
+    return date, time
+
+
 def _date_time(reader: tags.TagReader) -> datetime | None:
     """The weekday follows from the date, and clients get it wrong or leave it out. So it is not compared."""
     reader.open(_DATE_TIME)
-    date = Date.from_octets(_application(reader, tags.DATE))
-    time = Time.from_octets(_application(reader, tags.TIME))
+    date, time = take_date_and_time(reader)
     reader.close(_DATE_TIME)
     return datetime_of(date._replace(weekday=_MONDAY), time)
 

@@ -17,13 +17,12 @@ from bacbridge.bacnet.transport.address_cache import AddressCache
 from bacbridge.bacnet.transport.machine import TransactionMachine
 from bacbridge.bacnet.transport.quota import Quota
 from bacbridge.bacnet.transport.responder import Responder
+from bacbridge.points.state import NOTIFICATIONS
 from bacbridge.site.spec import Site
 from bacbridge.store.store import Store
 
 if TYPE_CHECKING:
     from bacbridge.bacnet.services.notifications.outbox import Outbox
-
-_OWED = "notifications"  # the outbox's section of the state file, named here so that looking imports nothing
 
 
 class ApplicationLayer:
@@ -47,7 +46,7 @@ class ApplicationLayer:
 
     def outbox_for(self, site: Site, store: Store) -> "Outbox | None":
         """The one outbox. It is made once the site has a class, or the store holds a notification that is owed."""
-        if self.outbox is None and (site.notification_classes or store.has_unowned(_OWED)):
+        if self.outbox is None and (site.notification_classes or store.has_unowned(NOTIFICATIONS)):
             from bacbridge.bacnet.services.notifications.outbox import Outbox
 
             self.outbox = Outbox(store, self.transactions.requester, self.address_cache())

@@ -4,9 +4,8 @@ import logging
 from collections.abc import Callable
 from datetime import datetime
 
-from bacbridge.bacnet.encoding import tags
-from bacbridge.bacnet.encoding.dates import Date, Time, datetime_of
-from bacbridge.bacnet.encoding.failures import Reject
+from bacbridge.bacnet.encoding import tags, time_stamps
+from bacbridge.bacnet.encoding.dates import datetime_of
 from bacbridge.bacnet.services.context import ServiceContext
 from bacbridge.bacnet.transport.request import UnconfirmedRequest
 from bacbridge.clock import LEAST_STEP, YEARS, Clock
@@ -28,17 +27,9 @@ def utc_time_synchronization(context: ServiceContext, request: UnconfirmedReques
 def decode(parameters: bytes) -> datetime | None:
     """The naive moment that either request carries, or None if it names none. Raises Reject."""
     reader = tags.TagReader(parameters)
-    date = Date.from_octets(_four_octets(reader, tags.DATE))
-    time = Time.from_octets(_four_octets(reader, tags.TIME))
+    date, time = time_stamps.take_date_and_time(reader)
     reader.end()
     return datetime_of(date, time)
-
-
-def _four_octets(reader: tags.TagReader, datatype: int) -> bytes:
-    tag = reader.tag()
-    if tag.kind != tags.APPLICATION or tag.number != datatype or len(tag.content) != 4:
-        raise Reject("invalid-tag")
-    return tag.content
 
 
 def _synchronise(

@@ -9,12 +9,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from bacbridge import clock
 from bacbridge.handover.backup.commands import on_new_port
-from bacbridge.points.state import ALARMS
+from bacbridge.points.state import ALARMS, AUDIENCES, NOTIFICATIONS
 from bacbridge.store.document import Document
 
 # The notifications that were owed, their recipients, and the time synchronisation.
-_OF_THE_MOMENT = ("notifications", "audiences", "clock")
+_OF_THE_MOMENT = (NOTIFICATIONS, AUDIENCES, clock.SECTION)
 
 _Record = dict[str, Any]  # a `Record` of `events/`, not yet checked
 

@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bacbridge.bacnet.encoding.identifiers import object_identifier
+from bacbridge.bacnet.objects.points.identifier import identifier_of
 from bacbridge.events.algorithms import event_type_for
 from bacbridge.events.record import Record
 from bacbridge.points.carry_over import with_present_port_name
@@ -78,11 +78,11 @@ class Records:
 
 
 def new_record(spec: PointSpec, device: int) -> Record:
-    return Record(device=device, object=_identifier_of(spec), place=_place_of(spec), algorithm=event_type_for(spec))
+    return Record(device=device, object=identifier_of(spec), place=_place_of(spec), algorithm=event_type_for(spec))
 
 
 def belongs_to(record: Record, spec: PointSpec, device: int) -> bool:
-    if record.device != device or record.object != _identifier_of(spec):
+    if record.device != device or record.object != identifier_of(spec):
         return False
     if record.algorithm is not event_type_for(spec):
         return False
@@ -93,10 +93,6 @@ def _at_present_place(record: Record, spec: PointSpec) -> Record:
     """The port's old name, such as /dev/ttyUSB0, may lead to another port some day."""
     place = _place_of(spec)
     return record if record.place == place else replace(record, place=place)
-
-
-def _identifier_of(spec: PointSpec) -> int:
-    return object_identifier(spec.object_type.number, spec.instance)
 
 
 def _place_of(spec: PointSpec) -> str:

@@ -270,9 +270,10 @@ class Reporter:
 
     def _start_from(self, record: Record | None) -> None:
         self._record = record
-        self._detector = Detector(event_type_for(self.point.spec))
         if record and record.standing:
             self._detector = Detector(record.algorithm, record.state, self._cause_of(record.standing))
+        else:
+            self._detector = Detector(event_type_for(self.point.spec))
 
     def _cause_of(self, standing: Standing) -> object:
         if standing.state is EventState.FAULT:

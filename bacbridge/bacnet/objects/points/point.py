@@ -7,17 +7,16 @@ from bacpypes3.basetypes import Reliability
 
 from bacbridge.bacnet.encoding import decode
 from bacbridge.bacnet.encoding.failures import Error
-from bacbridge.bacnet.encoding.identifiers import object_identifier
 from bacbridge.bacnet.objects import status_flags
 from bacbridge.bacnet.objects.base import CovObject, Host
 from bacbridge.bacnet.objects.points import reliability
 from bacbridge.bacnet.objects.points.datatypes import CODECS, REAL_PRECISION
+from bacbridge.bacnet.objects.points.identifier import identifier_of
 from bacbridge.bacnet.objects.points.tables import tables_for
 from bacbridge.bacnet.objects.properties import Write, decode_short_text
 from bacbridge.bacnet.objects.settings import logged
 from bacbridge.points.point import Point
 from bacbridge.points.quality import Quality
-from bacbridge.site.points.spec import PointSpec
 from bacbridge.values.conversion import Value
 from bacbridge.values.objects import Family
 
@@ -26,10 +25,6 @@ if TYPE_CHECKING:
 
 _NORMAL = 0  # Event_State
 _WITH_INCREMENT = (Family.ANALOG, Family.COUNT)
-
-
-def identifier_of(spec: PointSpec) -> int:
-    return object_identifier(spec.object_type.number, spec.instance)
 
 
 class PointObject(CovObject):

@@ -8,10 +8,9 @@ from pydantic import Field
 
 from bacbridge.bacnet.encoding.identifiers import WILDCARD
 from bacbridge.bacnet.objects.destinations import Recipient
+from bacbridge.points.state import AUDIENCES
 from bacbridge.store.section import Section
 from bacbridge.store.store import Store
-
-SECTION = "audiences"
 
 Hexadecimal = Annotated[str, Field(pattern="^([0-9a-f]{2})*$")]
 Instance = Annotated[int, Field(ge=0, lt=WILDCARD)]
@@ -62,7 +61,7 @@ class Audiences:
     """The audiences that are in use. Each is stored for as long as a notification has it."""
 
     def __init__(self, store: Store) -> None:
-        self._section: Section[tuple[_Stored, ...]] = store.section(SECTION, tuple[_Stored, ...])
+        self._section: Section[tuple[_Stored, ...]] = store.section(AUDIENCES, tuple[_Stored, ...])
         self._in_use: dict[frozenset[Addressee], Audience] = {}
 
     def stored(self) -> dict[str, frozenset[Addressee]]:

@@ -18,11 +18,11 @@ from bacbridge.bacnet.services.notifications.audiences import (
 )
 from bacbridge.bacnet.services.notifications.content import Content
 from bacbridge.bacnet.services.notifications.shelf import Shelf
+from bacbridge.points.state import NOTIFICATIONS
 from bacbridge.store.store import Store
 
 log = logging.getLogger(__name__)
 
-SECTION = "notifications"
 
 # The queue's limits. The first takes 10,000 points going to fault, to normal and into alarm again.
 MAX_NOTIFICATIONS = 30_000
@@ -89,7 +89,7 @@ class Ledger:
     """
 
     def __init__(self, store: Store) -> None:
-        self.shelf: Shelf[Entry] = Shelf(store, SECTION, Entry)
+        self.shelf: Shelf[Entry] = Shelf(store, NOTIFICATIONS, Entry)
         self._audiences = Audiences(store)
         self._all: OrderedDict[int, Notification] = OrderedDict()  # by number, oldest first
         self._queues: dict[Target, dict[Account, deque[Notification]]] = {}  # none is empty

@@ -16,7 +16,7 @@ import logging
 import re
 import secrets
 from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 import pydantic_core
@@ -81,10 +81,14 @@ class Shelf(Generic[T]):
         self.open_all()
         self._stop_tidying()
 
+    @cached_property
+    def _page_adapter(self) -> TypeAdapter[dict[str, T]]:
+        return TypeAdapter(dict[str, self._kind])  # type: ignore[name-defined]
+
     def _read(self, disk: Disk, name: str) -> dict[str, T]:
         try:
             if disk.stamp(name):
-                return TypeAdapter(dict[str, self._kind]).validate_json(disk.read(name))  # type: ignore[name-defined]
+                return self._page_adapter.validate_json(disk.read(name))
             why = "it is missing"
         except OSError as error:
             why = str(error.strerror)

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from bacbridge.site.points.table import MapTable
-from bacbridge.values.objects import ALARM_KEYS, Family
-
-LIMIT_KEYS = ("high_limit", "low_limit", "deadband")
+from bacbridge.values.objects import ALARM_KEYS, LIMIT_KEYS, Family
 
 
 def as_written(number: float) -> Decimal:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from bacbridge.bacnet.services.notifications import ledger, shelf
+from bacbridge.points.state import NOTIFICATIONS
 from tests.support.bacnet.recipients import DESK, OTHER_DESK, STATE, Desk, Plant
 from tests.support.clock import on_fake_clock
 from tests.support.memory_disk import MemoryDisk
@@ -120,7 +121,7 @@ async def test_names_of_pages_do_not_pile_up_while_the_disk_is_full():
     plant = await plant_that_owes_much(wait=1)
     plant.volume.full = True
     await asyncio.sleep(62)
-    assert list(plant.store.snapshot()[ledger.SECTION].values()).count(False) == 0
+    assert list(plant.store.snapshot()[NOTIFICATIONS].values()).count(False) == 0
 
 
 @on_fake_clock
